@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import pytest
+
+from cellguard_tools import cli
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture
+def shared():
+    """Reference material beside the checkout, which is not distributed."""
+    if not SHARED.is_dir():
+        pytest.skip("the reference material is not beside this checkout")
+    return SHARED
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `cellguard ...` in this process; gives the exit status, standard output and standard error."""
+
+    def run(*arguments):
+        try:
+            status = cli.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,5 @@
+"""Parts as the host knows them: the firmware's typical values, with the datasheets' limits."""
+
+from cellguard_tools.parts.catalogue import Datasheet, all_parts, load_part
+
+__all__ = ["Datasheet", "all_parts", "load_part"]
