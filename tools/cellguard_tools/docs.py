@@ -1,0 +1,18 @@
+"""Refresh the generated tables in Markdown files: `python -m cellguard_tools.docs FILE ...`."""
+
+import pkgutil
+import re
+import sys
+from pathlib import Path
+
+_BLOCK = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end generated -->)", re.DOTALL)
+
+
+def refreshed(text: str) -> str:
+    """`text` with each marked block filled by the function that its mark names."""
+    return _BLOCK.sub(lambda block: f"{block[1]}{pkgutil.resolve_name(block[2])().strip()}\n{block[3]}", text)
+
+
+if __name__ == "__main__":
+    for path in map(Path, sys.argv[1:]):
+        path.write_text(refreshed(path.read_text("utf-8")), "utf-8")
