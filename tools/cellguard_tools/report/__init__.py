@@ -1,0 +1,1 @@
+"""Showing what a protector did: reasons, timelines, plots and waveform files."""

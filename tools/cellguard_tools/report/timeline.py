@@ -1,0 +1,108 @@
+"""Events as lines of text, with chatter summarised."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from cellguard import protector
+from cellguard.events import Event
+from cellguard.parts import Part
+from cellguard_tools.report import reasons
+from cellguard_tools.report.words import clock, duration, gates, state_name
+
+Note = tuple[int, str]  # a time in µs, and something that was done then
+Change = tuple[int, Event]  # the state before, and the event
+
+_FEWEST_SUMMARISED = 8
+_PAUSE_FACTOR = 50  # a gap this many times the longest so far ends a spell of cycling
+_INDENT = " " * 17
+
+
+@dataclass
+class Cycling:
+    """A spell of changes that only repeat earlier ones. It keeps a few of them, and counts the rest."""
+
+    head: list[Change] = field(default_factory=list)
+    changes: int = 0
+    trips: int = 0
+    states: dict[int, None] = field(default_factory=dict)  # in order of appearance
+    end_us: int = 0
+    end_state: int = 0
+    longest_gap_us: int = 1
+
+    @property
+    def start_us(self) -> int:
+        return self.head[0][1].time_us
+
+    def add(self, previous: int, event: Event) -> None:
+        if self.changes:
+            self.longest_gap_us = max(self.longest_gap_us, event.time_us - self.end_us)
+        if self.changes < _FEWEST_SUMMARISED:
+            self.head.append((previous, event))
+        self.changes += 1
+        self.trips += bool(event.state & ~previous & ~protector.ASLEEP)
+        self.states[event.state] = None
+        self.end_us, self.end_state = event.time_us, event.state
+
+    def is_over_at(self, time_us: int) -> bool:
+        gap_us = time_us - self.end_us
+        return self.changes >= _FEWEST_SUMMARISED and not 0 <= gap_us <= _PAUSE_FACTOR * self.longest_gap_us
+
+    def entries(self) -> "list[Change] | list[Cycling]":
+        return [self] if self.changes >= _FEWEST_SUMMARISED else self.head
+
+
+def entries(
+    events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0
+) -> Iterator[Change | Note | Cycling]:
+    """Changes and notes in order, with each long spell of repeats folded into one `Cycling`."""
+    previous, boot = start_state, None
+    seen: set[tuple[int, int]] = set()
+    spell = Cycling()
+    for item in heapq.merge(notes, events, key=lambda it: it.time_us if isinstance(it, Event) else it[0]):
+        if not isinstance(item, Event):
+            yield from spell.entries()
+            yield item
+            spell, seen = Cycling(), set()
+            continue
+        # A first event that leaves both gates on can only be a start, and so can the first after a reset.
+        if item.boot != boot and (boot is not None or item.state == previous):
+            previous = protector.STOPPED
+        if (previous, item.state) in seen and not spell.is_over_at(item.time_us):
+            spell.add(previous, item)
+        else:
+            yield from spell.entries()
+            yield previous, item
+            spell = Cycling()
+            seen.add((previous, item.state))
+        previous, boot = item.state, item.boot
+    yield from spell.entries()
+
+
+def lines(
+    part: Part, events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0
+) -> Iterator[str]:
+    """The timeline. `start_state` is the state before the first event: STOPPED where that is a start."""
+    explained = 0
+    for entry in entries(events, notes, start_state):
+        if isinstance(entry, Cycling):
+            yield from _cycling_lines(entry)
+            continue
+        number, what = entry
+        if isinstance(what, str):
+            yield f"{clock(number):>15}  > {what}"
+            continue
+        yield f"{clock(what.time_us):>15}  {state_name(what.state).upper()}: {gates(what.state)}"
+        yield f"{_INDENT}{reasons.why(part, number, what)}"
+        if remedy := reasons.release(part, what.state & ~explained):
+            yield f"{_INDENT}{remedy}"
+        explained |= what.state
+
+
+def _cycling_lines(spell: Cycling) -> Iterator[str]:
+    states = " and ".join(map(state_name, spell.states))
+    period = duration((spell.end_us - spell.start_us) / max(1, spell.trips - 0.5))
+    yield f"{clock(spell.start_us):>15}  ... cycling between {states}"
+    yield f"{_INDENT}{spell.trips:,} more trips, about one every {period}."
+    last = spell.end_state
+    yield f"{clock(spell.end_us):>15}  ... last change, to {state_name(last)}: {gates(last)}"

@@ -1,0 +1,37 @@
+"""Numbers and states as a reader wants to see them."""
+
+from cellguard import protector
+from cellguard.events import fault_names
+
+
+def cell_volts(cell_mv: float) -> str:
+    return f"{cell_mv / 1000:.3f} V"
+
+
+def volts(mv: float) -> str:
+    """Millivolts for what a sense resistor sees, volts beyond."""
+    return f"{round(mv, 1) + 0:g} mV" if abs(mv) < 1000 else f"{mv / 1000:.2f} V"
+
+
+def duration(us: float) -> str:
+    for unit_us, unit in ((3.6e9, "h"), (60e6, "min"), (1e6, "s"), (1e3, "ms")):
+        if abs(us) >= unit_us * (2 if unit_us > 1e6 else 1):
+            return f"{float(f'{us / unit_us:.3g}'):g} {unit}"
+    return f"{us:.3g} µs"
+
+
+def clock(time_us: int) -> str:
+    """h:mm:ss.ssssss, exact however long the run."""
+    seconds, us = divmod(round(time_us), 1_000_000)
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{us:06}"
+
+
+def state_name(state: int) -> str:
+    names = [name.replace("_", " ").replace("zero volt", "empty cell") for name in fault_names(state)]
+    return (" + ".join(names) or "normal") + (", asleep" if state & protector.ASLEEP else "")
+
+
+def gates(state: int) -> str:
+    charge = "OFF" if state & protector.CHARGE_OFF else "on"
+    discharge = "OFF" if state & protector.DISCHARGE_OFF else "on"
+    return f"charge {charge}, discharge {discharge}"
