@@ -59,7 +59,8 @@ def entries(
     previous, boot = start_state, None
     seen: set[tuple[int, int]] = set()
     spell = Cycling()
-    for item in heapq.merge(notes, events, key=lambda it: it.time_us if isinstance(it, Event) else it[0]):
+    streams: list[Iterable[Note | Event]] = [notes, events]
+    for item in heapq.merge(*streams, key=lambda it: it.time_us if isinstance(it, Event) else it[0]):
         if not isinstance(item, Event):
             yield from spell.entries()
             yield item

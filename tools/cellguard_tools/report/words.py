@@ -2,6 +2,7 @@
 
 from cellguard import protector
 from cellguard.events import fault_names
+from cellguard_tools.units import format_quantity
 
 
 def cell_volts(cell_mv: float) -> str:
@@ -14,15 +15,12 @@ def volts(mv: float) -> str:
 
 
 def duration(us: float) -> str:
-    for unit_us, unit in ((3.6e9, "h"), (60e6, "min"), (1e6, "s"), (1e3, "ms")):
-        if abs(us) >= unit_us * (2 if unit_us > 1e6 else 1):
-            return f"{float(f'{us / unit_us:.3g}'):g} {unit}"
-    return f"{us:.3g} µs"
+    return format_quantity(us / 1e6, "s")
 
 
 def clock(time_us: int) -> str:
     """h:mm:ss.ssssss, exact however long the run."""
-    seconds, us = divmod(round(time_us), 1_000_000)
+    seconds, us = divmod(time_us, 1_000_000)
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{us:06}"
 
 
