@@ -75,6 +75,19 @@ def parse_quantity(text: str | float, unit: str) -> float:
     return value
 
 
+def positive_option(text: str | None, flag: str, unit: str) -> float | None:
+    """The value of a command-line option that must be above zero; None if it was not given."""
+    if text is None:
+        return None
+    try:
+        value = parse_quantity(text, unit)
+    except UserError as error:
+        raise UserError(f"{flag}: {error}") from None
+    if not 1e-12 <= value <= 1e9:
+        raise UserError(f"{flag}: expected a value above zero and of a plausible size, not {text!r}")
+    return value
+
+
 def _parse(text: str, unit: str) -> float:
     """NaN for what cannot be read."""
     if len(text) > _LONGEST_TEXT or re.search(r"[0-9]\s+[0-9]", text):

@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from cellguard_tools.parts.catalogue import Datasheet, load_part
+from cellguard_tools.parts.catalogue import Datasheet
+from cellguard_tools.parts.own import load_part
 
 
 def add_part_argument(
@@ -21,7 +22,11 @@ def add_part_argument(
 
 def part_from(args: argparse.Namespace) -> Datasheet:
     """The part that `--part` names. Its warnings go to standard error."""
-    sheet = load_part(args.part)
+    return load_and_warn(args.part)
+
+
+def load_and_warn(name_or_path: str) -> Datasheet:
+    sheet = load_part(name_or_path)
     for warning in sheet.warnings:
         print(f"cellguard: warning: {warning}", file=sys.stderr)
     return sheet

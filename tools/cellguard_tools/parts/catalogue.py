@@ -127,11 +127,11 @@ def datasheet(part: Part, family: str) -> Datasheet:
 
 
 def all_parts() -> list[Datasheet]:
-    return [load_part(name) for name in parts.names()]
+    return [built_in(name) for name in parts.names()]
 
 
-def load_part(name: str) -> Datasheet:
-    """The part that a user named, in any letter case."""
+def built_in(name: str) -> Datasheet:
+    """The built-in part that a user named, in any letter case."""
     try:
         part = parts.find(name)
     except ValueError:
