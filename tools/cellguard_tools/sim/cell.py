@@ -1,0 +1,42 @@
+"""The cell: an open-circuit curve, a series resistance and one RC pair."""
+
+import math
+from dataclasses import dataclass
+
+from cellguard_tools.sim.curves import CURVES, Curve
+
+FIXED = "fixed"
+CHEMISTRIES = (*CURVES, FIXED)
+_SUPPLY = Curve([(0, 0), (1, 1)])
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell as it starts, at rest at `voltage_v`.
+
+    The chemistry "fixed" is a bench supply behind `resistance_ohm`: it never empties and has no RC pair.
+    """
+
+    chemistry: str = "nmc"
+    voltage_v: float = 3.8
+    capacity_ah: float = 2.0
+    resistance_ohm: float = 0.05
+    rc_resistance_ohm: float = 0.02
+    rc_time_s: float = 30.0
+
+    @classmethod
+    def fixed(cls, voltage_v: float, resistance_ohm: float = 0.0) -> "Cell":
+        return cls(FIXED, voltage_v, resistance_ohm=resistance_ohm)
+
+    @property
+    def curve(self) -> Curve:
+        return CURVES.get(self.chemistry, _SUPPLY)
+
+    @property
+    def percent_per_coulomb(self) -> float:
+        return 0.0 if self.chemistry == FIXED else 100 / (3600 * self.capacity_ah)
+
+    @property
+    def rc_lag_s(self) -> float:
+        """The RC pair's time constant; with no pair, its voltage never moves."""
+        return math.inf if self.chemistry == FIXED or not self.rc_resistance_ohm else self.rc_time_s
