@@ -5,7 +5,7 @@ Nothing here decides anything: the protector has already acted, and these senten
 
 from cellguard import protector as ic
 from cellguard.events import FAULT_NAMES, Event
-from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL, Part
+from cellguard.parts import NEVER_SLEEPS, Part
 from cellguard_tools.report.words import cell_volts, duration, volts
 
 _BITS = [bit for bit, _ in FAULT_NAMES]
@@ -59,20 +59,23 @@ def _started(part: Part, event: Event) -> str:
     return start
 
 
+def _cell(event: Event, relation: str, limit_mv: int) -> str:
+    """A cell that has only just crossed a limit reads the same as the limit, and saying so would puzzle."""
+    reading, limit = cell_volts(event.cell_mv), cell_volts(limit_mv)
+    return f"the cell {'' if reading == limit else f'({reading}) '}{relation} {limit}"
+
+
 def _begun(part: Part, bit: int, event: Event) -> str:
-    cell = cell_volts(event.cell_mv)
     if bit == ic.FIRST_CONNECTION:
         return "a freshly connected cell may not discharge yet"
     if bit == ic.ZERO_VOLT and part.zero_volt_charging:
         return f"the cell is too empty to run the IC, and no charger gives it {volts(part.zero_volt_mv)}"
     if bit == ic.ZERO_VOLT:
-        return f"the cell ({cell}) is below {cell_volts(part.zero_volt_mv)}, too empty to be charged safely"
+        return f"{_cell(event, 'is below', part.zero_volt_mv)}, too empty to be charged safely"
     if bit == ic.OVERCHARGE:
-        limit, delay = cell_volts(part.overcharge_mv), duration(part.overcharge_us)
-        return f"the cell stayed above {limit} for {delay} (now {cell})"
+        return f"{_cell(event, 'stayed above', part.overcharge_mv)} for {duration(part.overcharge_us)}"
     if bit == ic.OVERDISCHARGE:
-        limit, delay = cell_volts(part.overdischarge_mv), duration(part.overdischarge_us)
-        return f"the cell stayed below {limit} for {delay} (now {cell})"
+        return f"{_cell(event, 'stayed below', part.overdischarge_mv)} for {duration(part.overdischarge_us)}"
     subject, side, limit_mv, delay_us = {
         ic.DISCHARGE_OVERCURRENT: (
             "the load's current",
@@ -95,23 +98,23 @@ def _begun(part: Part, bit: int, event: Event) -> str:
 
 
 def _ended(part: Part, bit: int, event: Event) -> str:
-    cell, vm = cell_volts(event.cell_mv), volts(event.vm_mv)
+    vm = volts(event.vm_mv)
     if bit == ic.OVERCHARGE and event.vm_mv > part.discharge_overcurrent_mv:
-        limit = cell_volts(part.overcharge_mv)
-        return f"vm ({vm}) looks like a load, so it is enough that the cell ({cell}) is below {limit}"
+        cell = _cell(event, "is below", part.overcharge_mv)
+        return f"vm ({vm}) looks like a load, so it is enough that {cell}"
     if bit == ic.OVERCHARGE:
-        return f"the cell ({cell}) is below the {cell_volts(part.overcharge_release_mv)} release level"
+        return f"{_cell(event, 'has fallen below', part.overcharge_release_mv)}, the release level"
     if bit == ic.OVERDISCHARGE and event.vm_mv <= part.charge_overcurrent_mv:
-        limit = cell_volts(part.overdischarge_mv)
-        return f"vm ({vm}) shows a charger, so it is enough that the cell ({cell}) is above {limit}"
+        cell = _cell(event, "is above", part.overdischarge_mv)
+        return f"vm ({vm}) shows a charger, so it is enough that {cell}"
     if bit == ic.OVERDISCHARGE:
-        return f"the cell ({cell}) is above the {cell_volts(part.overdischarge_release_mv)} release level"
+        return f"{_cell(event, 'has risen above', part.overdischarge_release_mv)}, the release level"
     if bit == ic.CHARGE_OVERCURRENT:
         return f"vm ({vm}) is back above {volts(part.charge_overcurrent_mv)}: the charger has let go"
     if bit == ic.ZERO_VOLT and part.zero_volt_charging:
         return f"{volts(event.cell_mv - event.vm_mv)} across the pack is enough to turn the charge gate on"
     if bit == ic.ZERO_VOLT:
-        return f"the cell ({cell}) has reached {cell_volts(part.zero_volt_mv)} and may be charged"
+        return f"{_cell(event, 'has reached', part.zero_volt_mv)} and may be charged"
     cause = "a charger has pulled it down" if event.vm_mv < part.charge_overcurrent_mv else "the load is gone"
     return f"vm ({vm}) is below {volts(_overload_release_mv(part, bit))}: {cause}"
 
@@ -150,9 +153,8 @@ def _release(part: Part, bit: int) -> str:
 def _overdischarge_release(part: Part) -> str:
     charged = f"discharging resumes when a charger lifts the cell above {cell_volts(part.overdischarge_mv)}"
     level = cell_volts(part.overdischarge_release_mv)
-    if part.sleep == SLEEPS_ABOVE_HALF:
-        return f"{charged} ({level} if it only pulls vm under half the cell); this part sleeps until then"
-    if part.sleep == SLEEPS_NEAR_CELL:
-        vm = volts(part.discharge_overcurrent_mv)
-        return f"{charged} ({level} if it only pulls vm under {vm}); this part sleeps until then"
-    return f"{charged}, or when the cell recovers to {level} by itself"
+    if part.sleep == NEVER_SLEEPS:
+        return f"{charged}, or when the cell recovers to {level} by itself"
+    if part.overdischarge_release_mv != part.overdischarge_mv:
+        charged += f" ({level} for a charger too weak to pull vm to {volts(part.charge_overcurrent_mv)})"
+    return f"{charged}; with no charger this part sleeps, however the cell recovers"

@@ -1,21 +1,35 @@
 """Events as lines of text, with chatter summarised."""
 
 import heapq
+import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
+from typing import Any, NamedTuple
 
 from cellguard import protector
-from cellguard.events import Event
+from cellguard.events import Event, fault_names
 from cellguard.parts import Part
 from cellguard_tools.report import reasons
 from cellguard_tools.report.words import clock, duration, gates, state_name
 
 Note = tuple[int, str]  # a time in µs, and something that was done then
-Change = tuple[int, Event]  # the state before, and the event
 
 _FEWEST_SUMMARISED = 8
 _PAUSE_FACTOR = 50  # a gap this many times the longest so far ends a spell of cycling
 _INDENT = " " * 17
+_WIDTH = 120
+
+
+class Change(NamedTuple):
+    previous: int
+    event: Event
+
+
+def is_trip(previous_state: int, event: Event) -> bool:
+    """Whether a fault began. Falling asleep is none."""
+    return bool(event.state & ~previous_state & ~protector.ASLEEP)
 
 
 @dataclass
@@ -26,27 +40,46 @@ class Cycling:
     changes: int = 0
     trips: int = 0
     states: dict[int, None] = field(default_factory=dict)  # in order of appearance
+    first_trip_us: int = 0
+    last_trip_us: int = 0
     end_us: int = 0
     end_state: int = 0
     longest_gap_us: int = 1
 
     @property
     def start_us(self) -> int:
-        return self.head[0][1].time_us
+        return self.head[0].event.time_us
+
+    @property
+    def period_us(self) -> float:
+        """The mean time from one trip to the next."""
+        return (self.last_trip_us - self.first_trip_us) / max(1, self.trips - 1)
 
     def add(self, previous: int, event: Event) -> None:
         if self.changes:
             self.longest_gap_us = max(self.longest_gap_us, event.time_us - self.end_us)
         if self.changes < _FEWEST_SUMMARISED:
-            self.head.append((previous, event))
+            self.head.append(Change(previous, event))
         self.changes += 1
-        self.trips += bool(event.state & ~previous & ~protector.ASLEEP)
+        if is_trip(previous, event):
+            self.first_trip_us = self.first_trip_us if self.trips else event.time_us
+            self.last_trip_us = event.time_us
+            self.trips += 1
         self.states[event.state] = None
         self.end_us, self.end_state = event.time_us, event.state
 
     def is_over_at(self, time_us: int) -> bool:
         gap_us = time_us - self.end_us
         return self.changes >= _FEWEST_SUMMARISED and not 0 <= gap_us <= _PAUSE_FACTOR * self.longest_gap_us
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "from_s": self.start_us / 1e6,
+            "until_s": self.end_us / 1e6,
+            "faults": fault_names(reduce(or_, self.states)),
+            "trips": self.trips,
+            "period_s": round(self.period_us) / 1e6,
+        }
 
     def entries(self) -> "list[Change] | list[Cycling]":
         return [self] if self.changes >= _FEWEST_SUMMARISED else self.head
@@ -73,7 +106,7 @@ def entries(
             spell.add(previous, item)
         else:
             yield from spell.entries()
-            yield previous, item
+            yield Change(previous, item)
             spell = Cycling()
             seen.add((previous, item.state))
         previous, boot = item.state, item.boot
@@ -94,15 +127,14 @@ def lines(
             yield f"{clock(number):>15}  > {what}"
             continue
         yield f"{clock(what.time_us):>15}  {state_name(what.state).upper()}: {gates(what.state)}"
-        yield f"{_INDENT}{reasons.why(part, number, what)}"
-        if remedy := reasons.release(part, what.state & ~explained):
-            yield f"{_INDENT}{remedy}"
+        for text in reasons.why(part, number, what), reasons.release(part, what.state & ~explained):
+            yield from textwrap.wrap(text, _WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT)
         explained |= what.state
 
 
 def _cycling_lines(spell: Cycling) -> Iterator[str]:
     states = " and ".join(map(state_name, spell.states))
-    period = duration((spell.end_us - spell.start_us) / max(1, spell.trips - 0.5))
+    period = duration(spell.period_us)
     yield f"{clock(spell.start_us):>15}  ... cycling between {states}"
     yield f"{_INDENT}{spell.trips:,} more trips, about one every {period}."
     last = spell.end_state

@@ -1,0 +1,251 @@
+"""Scenarios as TOML: finding, reading and writing them."""
+
+import dataclasses
+import inspect
+import json
+import os
+import pathlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cellguard_tools.errors import unknown
+from cellguard_tools.sim.cell import CHEMISTRIES, FIXED, Cell
+from cellguard_tools.sim.circuit import Path
+from cellguard_tools.sim.devices import KINDS, Device, Pulse
+from cellguard_tools.sim.scenario import Scenario, Step
+from cellguard_tools.units import format_quantity
+from cellguard_tools.userfiles import Table, read_toml
+
+SHIPPED_DIR = pathlib.Path(__file__).parent / "scenarios"
+LONGEST_S = 366 * 86400
+MOST_DEVICES = 32
+MOST_PULSES = 2_000_000
+_HIGHEST_CELL_V = 6
+_TAIL_US = 3_000_000  # longer than any built-in part's delay
+_ACTIONS = ("plug", "unplug", "cell")
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED_DIR.glob("*.toml"))
+
+
+def scenario_path(name_or_path: str | os.PathLike[str]) -> pathlib.Path:
+    """A user's file, or else the shipped scenario of that name."""
+    path = pathlib.Path(name_or_path)
+    if not path.suffix and len(path.parts) < 2 and not os.path.isfile(path):
+        name = path.name.lower().replace("_", "-")
+        if name not in shipped_names():
+            raise unknown("scenario", str(name_or_path), shipped_names())
+        return SHIPPED_DIR / f"{name}.toml"
+    return path
+
+
+def load_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
+    path = scenario_path(name_or_path)
+    scenario = read_scenario(read_toml(path))
+    if scenario.part.lower().endswith(".toml"):
+        return dataclasses.replace(scenario, part=str(path.absolute().parent / scenario.part))
+    return scenario
+
+
+def read_scenario(top: Table) -> Scenario:
+    top.allow("title", "description", "part", "duration", "first_connection_lock", "cell", "path", "step")
+    if "step" not in top and "duration" not in top:
+        raise top.error("expected a [[step]] or a duration: there is nothing to simulate")
+    steps = _read_steps(top.tables("step"))
+    end_us = max((step.at_us + (step.for_us or 0) for step in steps), default=0)
+    duration_us = read_time_us(top, "duration") if "duration" in top else end_us + _TAIL_US
+    if steps and steps[-1].at_us > duration_us:
+        last = format_quantity(steps[-1].at_us / 1e6, "s")
+        raise top.error(f"expected at least {last}, when the last step is taken", "duration")
+    if (pulses := _count_pulses(steps, duration_us)) > MOST_PULSES:
+        raise top.error(f"{pulses:,} pulses are more than the limit of {MOST_PULSES:,}: simulate less time")
+    return Scenario(
+        top.text("title", ""),
+        top.text("description", "", longest=2000),
+        top.text("part", Scenario.part),
+        read_cell(top.table("cell")),
+        read_path(top.table("path")),
+        top.flag("first_connection_lock", False),
+        tuple(steps),
+        duration_us,
+    )
+
+
+def read_time_us(table: Table, key: str, least_s: float = 0) -> int:
+    return round(table.quantity(key, "s", least=least_s, most=LONGEST_S) * 1e6)
+
+
+def read_cell(table: Table) -> Cell:
+    table.allow("chemistry", "voltage", "charge", "capacity", "resistance", "rc_resistance", "rc_time")
+    chemistry = table.choice("chemistry", CHEMISTRIES, Cell.chemistry)
+    for key in table.values if chemistry == FIXED else ():
+        if key not in ("chemistry", "voltage", "resistance"):
+            raise table.error("a fixed cell has only a voltage and a resistance", key)
+    if "charge" in table and "voltage" in table:
+        raise table.error("expected a charge or a voltage, not both")
+    if "voltage" in table or chemistry == FIXED:
+        voltage_v = table.quantity("voltage", "V", least=0, most=_HIGHEST_CELL_V)
+    else:
+        percent = table.quantity("charge", "%", 50, least=0, most=100)
+        if 0 < percent <= 1 and "%" not in str(table.values["charge"]):
+            raise table.error(f'write "{percent:g} %" or "{100 * percent:g} %", whichever you mean', "charge")
+        voltage_v = Cell(chemistry).curve.line(percent)[0]
+    return Cell(
+        chemistry,
+        voltage_v,
+        table.quantity("capacity", "Ah", Cell.capacity_ah, least=1e-4, most=1000),
+        table.quantity("resistance", "ohm", Cell.resistance_ohm, least=0, most=1000),
+        table.quantity("rc_resistance", "ohm", Cell.rc_resistance_ohm, least=0, most=1000),
+        table.quantity("rc_time", "s", Cell.rc_time_s, least=1e-3, most=1e6),
+    )
+
+
+def read_path(table: Table) -> Path:
+    table.allow("resistance", "sense")
+    resistance_ohm = table.quantity("resistance", "ohm", Path.resistance_ohm, least=1e-4, most=100)
+    return Path(resistance_ohm, table.quantity("sense", "ohm", 0, least=0, most=resistance_ohm))
+
+
+def read_step(table: Table, at_us: int, attached: Mapping[str, object], *time_keys: str) -> Step:
+    """What one step does, given the names that are `attached` by then."""
+    actions = [key for key in _ACTIONS if key in table]
+    if len(actions) > 1:
+        raise table.error(f"expected one action in a step, not {' and '.join(actions)}")
+    note = table.text("note", "")
+    if "plug" in table:
+        kind = table.choice("plug", KINDS)
+        table.allow("plug", "name", "for", "note", *time_keys, *_settings(KINDS[kind]))
+        name = table.text("name", "", longest=60).strip() or kind
+        if name not in attached and len(attached) >= MOST_DEVICES:
+            raise table.error(f"more than the limit of {MOST_DEVICES} devices at once")
+        for_us = read_time_us(table, "for", 1e-6) if "for" in table else None
+        return Step(at_us, name, _read_device(table, KINDS[kind]), for_us, note=note)
+    table.allow(*_ACTIONS, "note", *time_keys)
+    if "cell" in table:
+        return Step(at_us, cell_v=table.quantity("cell", "V", least=0, most=_HIGHEST_CELL_V), note=note)
+    if "unplug" in table:
+        name = table.text("unplug").strip()
+        if name not in attached:
+            choices = ", ".join(attached) or "nothing is"
+            raise table.error(f"expected something that is plugged in ({choices}), not {name!r}", "unplug")
+        return Step(at_us, name, note=note)
+    if not note:
+        raise table.error("expected plug, unplug, cell or note")
+    return Step(at_us, note=note)
+
+
+def _read_steps(tables: list[Table]) -> list[Step]:
+    steps: list[Step] = []
+    attached: dict[str, int | None] = {}  # until when
+    start_us = end_us = 0
+    for table in tables:
+        if "at" in table and "after" in table:
+            raise table.error("expected at or after, not both")
+        at_us = end_us + (read_time_us(table, "after") if "after" in table else 0)
+        at_us = read_time_us(table, "at") if "at" in table else at_us
+        if at_us < start_us:
+            before = format_quantity(start_us / 1e6, "s")
+            raise table.error(f"expected {before} or later: steps go in order of time", "at")
+        attached = {name: until for name, until in attached.items() if until is None or until >= at_us}
+        step = read_step(table, at_us, attached, "at", "after")
+        if step.device and (attached.get(step.name) or 0) > at_us:
+            raise table.error(f"{step.name} is still plugged in: give this one a name of its own")
+        start_us, end_us = at_us, at_us + (step.for_us or 0)
+        if end_us > LONGEST_S * 1e6:
+            raise table.error(f"later than the limit of {LONGEST_S // 86400} days")
+        if step.device:
+            attached[step.name] = end_us if step.for_us else None
+        else:
+            attached.pop(step.name, None)
+        steps.append(step)
+    return steps
+
+
+def _count_pulses(steps: list[Step], duration_us: int) -> int:
+    pulses = 0.0
+    next_touched_us: dict[str, int] = {}
+    for step in reversed(steps):
+        if isinstance(step.device, Pulse):
+            span_us = next_touched_us.get(step.name, duration_us) - step.at_us
+            pulses += min(span_us, step.for_us or span_us) / 1e6 / step.device.period_s
+        next_touched_us[step.name] = step.at_us
+    return round(pulses)
+
+
+def _settings(kind: type[Device]) -> dict[str, dataclasses.Field[Any]]:
+    return {field.name.rpartition("_")[0]: field for field in dataclasses.fields(kind)}
+
+
+def _read_device(table: Table, kind: type[Device]) -> Device:
+    values = {
+        field.name: table.quantity(key, **field.metadata)
+        for key, field in _settings(kind).items()
+        if key in table or field.default is dataclasses.MISSING
+    }
+    try:
+        return kind(**values)
+    except ValueError as error:
+        raise table.error(error) from None
+
+
+def to_toml(scenario: Scenario) -> str:
+    """A file that reads back as exactly this scenario."""
+    lines = ["version = 1"]
+    for heading, values in _tables(scenario):
+        lines += ["", heading] if heading else []
+        # A JSON string is a TOML string too, so no text can break out of its quotes.
+        lines += [
+            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items() if value
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _tables(scenario: Scenario) -> Iterator[tuple[str, dict[str, object]]]:
+    top = {key: getattr(scenario, key) for key in ("title", "description", "part", "first_connection_lock")}
+    yield "", top | {"duration": _seconds(scenario.duration_us)}
+    cell, path = scenario.cell, scenario.path
+    values: dict[str, object] = {"chemistry": cell.chemistry, "voltage": f"{cell.voltage_v} V"}
+    values["resistance"] = f"{cell.resistance_ohm} ohm"
+    if cell.chemistry != FIXED:
+        values["capacity"] = f"{cell.capacity_ah} Ah"
+        values |= {"rc_resistance": f"{cell.rc_resistance_ohm} ohm", "rc_time": f"{cell.rc_time_s} s"}
+    yield "[cell]", values
+    yield (
+        "[path]",
+        {"resistance": f"{path.resistance_ohm} ohm", "sense": path.sense_ohm and f"{path.sense_ohm} ohm"},
+    )
+    for step in scenario.steps:
+        values = {"at": _seconds(step.at_us)}
+        if device := step.device:
+            values |= {"plug": device.kind, "name": step.name != device.kind and step.name}
+            for key, field in _settings(type(device)).items():
+                values[key] = f"{getattr(device, field.name)} {field.metadata['unit']}"
+            values["for"] = step.for_us and _seconds(step.for_us)
+        else:
+            values |= {"unplug": step.name, "cell": step.cell_v is not None and f"{step.cell_v} V"}
+        yield "[[step]]", values | {"note": step.note}
+
+
+def _seconds(us: int) -> str:
+    return f"{us // 1_000_000}.{us % 1_000_000:06}".rstrip("0").rstrip(".") + " s"
+
+
+def shipped_table() -> str:
+    """The shipped scenarios, in Markdown."""
+    rows = [f"| `{name}` | {(it := load_scenario(name)).part} | {it.title} |" for name in shipped_names()]
+    return "\n".join(["| Name | Part | Shows |", "|---|---|---|", *rows])
+
+
+def devices_table() -> str:
+    """The kinds of device and their keys, in Markdown."""
+    rows = ["| `plug` | Keys (default) | What it is |", "|---|---|---|"]
+    for name, kind in KINDS.items():
+        keys = [
+            f"`{key}`"
+            if field.default is dataclasses.MISSING
+            else f"`{key}` ({format_quantity(field.default, field.metadata['unit'])})"
+            for key, field in _settings(kind).items()
+        ]
+        rows.append(f"| `{name}` | {', '.join(keys)} | {' '.join((inspect.getdoc(kind) or '').split())} |")
+    return "\n".join(rows)
