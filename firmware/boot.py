@@ -1,0 +1,14 @@
+# A soft reset leaves the pins as they were, so the gates go off before anything else can fail.
+from cellguard_board import BOARD
+from machine import Pin
+
+for gpio in list(BOARD["gates"].values()) + list(BOARD["pulls"].values()):
+    Pin(gpio, Pin.OUT, value=0)
+
+from cellguard import reset  # noqa: E402
+
+# With the gates off there is nothing left to guard, and mpremote or Thonny need their time.
+reset.stop_watchdog(BOARD["chip"])
+reset.note_cause(BOARD["chip"])
+if BOARD["driver"] == "rp2":
+    reset.stop_adc(BOARD["chip"])

@@ -1,0 +1,3 @@
+import cellguard
+
+cellguard.run()

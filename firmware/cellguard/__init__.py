@@ -1,3 +1,49 @@
-"""A microcontroller that behaves as a single-cell battery protection IC."""
+"""A microcontroller that behaves as a single-cell battery protection IC.
+
+Beside a program of your own:
+
+    import cellguard
+
+    guard = cellguard.start(on_event=print)
+    while True:
+        guard.poll()
+        ...
+"""
 
 __version__ = "0.1.0"
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from cellguard.events import Event
+    from cellguard.service import Service
+
+_service: "Service | None" = None  # held here, since a timer that nothing refers to is cancelled
+
+
+def _new_service(on_event: "Callable[[Event], object] | None") -> "Service":
+    global _service
+    from cellguard_board import BOARD
+
+    from cellguard.service import Service
+
+    if _service:
+        _service.stop()
+    _service = Service(BOARD, on_event)
+    return _service
+
+
+def start(on_event: "Callable[[Event], object] | None" = None) -> "Service":
+    """Start protecting in the background. If it cannot, the gates stay off and RuntimeError says why."""
+    service = _new_service(on_event)
+    if not service.start():
+        raise RuntimeError(service.cause)
+    return service
+
+
+def run() -> None:
+    """Protect, and serve the console, until Ctrl-C."""
+    from cellguard.console import serve
+
+    serve(_new_service(None))

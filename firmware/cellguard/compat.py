@@ -1,6 +1,16 @@
-"""What CPython lacks of MicroPython's language."""
+"""What CPython lacks of MicroPython."""
+
+import time
 
 
 def const(value: int) -> int:
     """MicroPython's compiler folds `const(...)` by name, so only CPython ever calls this."""
     return value
+
+
+def _host_ticks(unit_ns: int) -> int:
+    return int(getattr(time, "monotonic_ns")()) // unit_ns & 0x3FFFFFFF  # noqa: B009
+
+
+ticks_us = getattr(time, "ticks_us", lambda: _host_ticks(1_000))
+ticks_ms = getattr(time, "ticks_ms", lambda: _host_ticks(1_000_000))

@@ -11,7 +11,11 @@ It does no I/O, reads no clock and, given integers, allocates nothing after `__i
 """
 
 from cellguard.compat import const
-from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL, Part
+from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellguard.parts import Part
 
 # The bits of `Protector.state`. Event logs store them, so none ever changes its meaning.
 OVERCHARGE = const(1)
@@ -51,7 +55,7 @@ class Protector:
     """
 
     def __init__(
-        self, part: Part, first_connection_lock: bool = False, running: bool = False, noisy: bool = False
+        self, part: "Part", first_connection_lock: bool = False, running: bool = False, noisy: bool = False
     ) -> None:
         self.part = part
         self._first_connection_lock = first_connection_lock
@@ -103,6 +107,10 @@ class Protector:
             return False
         self._enter(state)
         return True
+
+    def steady(self) -> bool:
+        """Whether no delay is running and no release awaits confirmation."""
+        return not (self._timing or self._clear_once)
 
     def short_detected(self) -> None:
         """Latch a short circuit that hardware has timed, and has already cut."""

@@ -1,0 +1,126 @@
+"""The console: words in, one JSON object a line out."""
+
+import json
+import time
+
+from cellguard.compat import const
+from cellguard.events import describe
+from cellguard.protector import ASLEEP
+from cellguard.serial import LONGEST_LINE, Serial
+from cellguard.service import unload
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from cellguard.events import Event
+    from cellguard.service import Service
+
+    Message = dict[str, Any]
+
+_IDLE_MS = const(20)
+_BUSY_MS = const(8)  # while there is more to say: time for a UART to send what it was given
+
+
+def _event_message(kind: str, event: "Event") -> "Message":
+    message = describe(event.state)
+    for name in ("state", "cell_mv", "vm_mv", "sense_mv", "cause", "boot"):
+        message[name] = getattr(event, name)
+    message["time_ms"] = event.time_us // 1000
+    message["type"] = kind
+    return message
+
+
+class Console:
+    """Answers the commands that a host asks all the time. `cellguard.commands` has the rest."""
+
+    def __init__(self, service: "Service") -> None:
+        self.service = service
+        self.stream_ms = 0
+        # A UART blocks beyond its FIFO, and on an ESP32 the tick would wait with it.
+        self._serial = Serial(512 if service.board["chip"].startswith("rp2") else 88)
+        self._listing: Iterator[Event] | None = None
+        self._next_sample_ms = 0
+        service.on_event = lambda event: self._offer(_event_message("event", event))
+
+    def poll(self) -> bool:
+        """Do a little, and say whether there is more."""
+        serial = self._serial
+        line = None
+        if not serial.backed_up:
+            if self._listing:
+                self._list_event(self._listing)
+            elif line := serial.read_line():
+                self._answer(line)
+        if self.stream_ms and (now_ms := self.service.queue.uptime_ms()) >= self._next_sample_ms:
+            self._next_sample_ms += self.stream_ms
+            if self._next_sample_ms <= now_ms:
+                self._next_sample_ms = now_ms + self.stream_ms
+            sample = self.service.sample()
+            sample["type"] = "sample"
+            self._offer(sample)
+        return serial.flush() or bool(line or self._listing)
+
+    def status(self) -> "Message":
+        status = self.service.status()
+        status["type"] = "status"
+        return status
+
+    def send(self, message: "Message") -> None:
+        self._serial.write_line(json.dumps(message))
+
+    def _offer(self, message: "Message") -> None:
+        """What nobody asked for is dropped when the host is not reading."""
+        if not self._serial.backed_up:
+            self.send(message)
+
+    def _list_event(self, events: "Iterator[Event]") -> None:
+        for event in events:
+            self.send(_event_message("logged", event))
+            return
+        self._listing = None
+        self.send({"type": "ok"})
+
+    def _answer(self, line: str) -> None:
+        words = line.lower().split()
+        try:
+            if len(line) > LONGEST_LINE:
+                raise ValueError("line too long")
+            if words == ["status"]:
+                self.send(self.status())
+            elif words == ["events"]:
+                self._listing = iter(self.service.events())
+            elif words:
+                from cellguard import commands
+
+                self.send(commands.answer(self, words))
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            self.send({"type": "error", "message": str(error)})
+        unload()
+
+
+def serve(service: "Service") -> None:
+    """Start the service and answer the console. However this ends, the gates go off."""
+    cause = "the console failed"
+    try:
+        console = Console(service)
+        service.start()
+        time.sleep_ms(_BUSY_MS)  # for the first readings
+        service.poll()
+        console.send(console.status())
+        while True:
+            busy = False
+            try:
+                service.poll()
+                busy = console.poll()
+                if runtime := service.runtime:
+                    runtime.driver.slow_clock(runtime.state & ASLEEP != 0)
+            except MemoryError:
+                pass  # the tick needs none, so protection goes on
+            time.sleep_ms(_BUSY_MS if busy else _IDLE_MS)
+    except KeyboardInterrupt:
+        cause = "Ctrl-C"
+    finally:
+        service.stop(cause)
+        print("\ncellguard: both gates are off:", service.cause)

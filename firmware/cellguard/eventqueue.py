@@ -1,0 +1,50 @@
+"""Carries events from the tick, which may not allocate, to the main program."""
+
+from cellguard.compat import const, ticks_ms
+from cellguard.events import Event
+from cellguard.protector import TICKS_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SLOTS = const(16)
+
+
+class EventQueue:
+    """Keeps the latest events. `lost` counts those that were overwritten before anyone took them."""
+
+    def __init__(self) -> None:
+        self.lost = 0
+        self._slots: list[list[Any]] = [[0, 0, 0, 0, 0, ""] for _ in range(_SLOTS)]
+        self._put = 0
+        self._taken = 0
+        self._uptime_ms: int = ticks_ms()
+
+    def put(self, state: int, cell_mv: int, vm_mv: int, sense_mv: int, cause: str) -> None:
+        slot = self._slots[self._put % _SLOTS]
+        slot[0] = ticks_ms()
+        slot[1] = state
+        slot[2] = cell_mv
+        slot[3] = vm_mv
+        slot[4] = sense_mv
+        slot[5] = cause
+        self._put = self._put + 1 if self._put < TICKS_MASK else 0
+
+    def uptime_ms(self) -> int:
+        """Milliseconds since reset. Calling this now and then carries it across the counter's wrap."""
+        self._uptime_ms += (ticks_ms() - self._uptime_ms) & TICKS_MASK
+        return self._uptime_ms
+
+    def take(self) -> "Event | None":
+        while self._taken != self._put:
+            stamp_ms, state, cell_mv, vm_mv, sense_mv, cause = self._slots[self._taken % _SLOTS]
+            # Judged after the copy, since the tick may have come round to this slot meanwhile.
+            overwritten = (self._put - self._taken) & TICKS_MASK > _SLOTS
+            self._taken = (self._taken + 1) & TICKS_MASK
+            if not overwritten:
+                now_ms = self.uptime_ms()
+                time_ms = now_ms - ((now_ms - stamp_ms) & TICKS_MASK)
+                return Event(time_ms * 1000, state, cell_mv, vm_mv, sense_mv, cause)
+            self.lost += 1
+        return None

@@ -1,0 +1,54 @@
+"""Why the chip last started, and how to quieten what a soft reset leaves running."""
+
+import time
+
+import machine
+
+from cellguard.compat import const
+
+RP2_ADC = {"rp2040": 0x4004C000, "rp2350": 0x400A0000}
+_RP2_WATCHDOG = {"rp2040": 0x40058000, "rp2350": 0x400D8000}
+_CLEAR_BITS = const(0x3000)  # a write to this alias of a register clears the bits given
+_WATCHDOG_REASON = const(8)
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_TIMED_OUT = const(1)
+_BOOT_MS = const(300)  # after a hard reset, boot.py runs well within this
+_TWELVE_DAYS_MS = const(0x3FFFFFFF)
+
+_cause = "restart"
+
+
+def stop_watchdog(chip: str) -> None:
+    """Call only with the gates off. MicroPython has no way to do this, so each port needs its own."""
+    if chip in _RP2_WATCHDOG:
+        machine.mem32[_RP2_WATCHDOG[chip] + _CLEAR_BITS] = _WATCHDOG_ENABLE
+    else:
+        machine.WDT(timeout=_TWELVE_DAYS_MS)
+
+
+def stop_adc(chip: str) -> None:
+    """Switch an RP2's free-running ADC off, so that `machine.ADC` sets it up afresh."""
+    machine.mem32[RP2_ADC[chip]] = 0
+
+
+def note_cause(chip: str) -> None:
+    """Call from boot.py: an RP2 shows a soft reset only by its clock having run on."""
+    global _cause
+    code = machine.reset_cause()
+    _cause = "power_on" if code == machine.PWRON_RESET else "reset"
+    if chip in _RP2_WATCHDOG:
+        if int(time.ticks_ms()) > _BOOT_MS:
+            _cause = "soft_reset"
+        elif machine.mem32[_RP2_WATCHDOG[chip] + _WATCHDOG_REASON] & _WATCHDOG_TIMED_OUT:
+            _cause = "watchdog"  # reset_cause() says that of machine.reset() too
+    elif code == machine.WDT_RESET:
+        _cause = "watchdog"
+    elif code == machine.SOFT_RESET:
+        _cause = "soft_reset"
+
+
+def take_cause() -> str:
+    """The cause of the last reset the first time, and "restart" from then on."""
+    global _cause
+    cause, _cause = _cause, "restart"
+    return cause

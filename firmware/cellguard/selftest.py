@@ -1,0 +1,82 @@
+"""Measures this very board: tick time, jitter, ADC noise and free memory. The gates stay off."""
+
+import gc
+import time
+
+from cellguard import parts
+from cellguard.compat import ticks_us
+from cellguard.drivers import load_driver
+from cellguard.eventqueue import EventQueue
+from cellguard.protector import TICKS_MASK
+from cellguard.scale import COUNT_BITS, Scale
+from cellguard.settings import CHANNELS, Settings
+from cellguard.startup import build_runtime
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+class _Stopwatch:
+    """Stands between the driver's timer and the tick."""
+
+    def __init__(self, driver: "Any") -> None:
+        self.calls = self.longest_us = self.total_us = self.jitter_us = 0
+        self._period_us: int = driver.tick_us
+        self._last_us = 0
+        self._resume = driver.resume
+        driver.resume = self._start
+        driver.drive = lambda charge, discharge, pull, armed: None
+
+    def _start(self, tick: "Callable[[Any], None]") -> None:
+        self._tick = tick
+        self._resume(self._time)
+
+    def _time(self, timer: object) -> None:
+        start_us = ticks_us()
+        self._tick(timer)
+        took_us = (ticks_us() - start_us) & TICKS_MASK
+        self.total_us += took_us
+        self.longest_us = max(self.longest_us, took_us)
+        if self.calls:
+            gap_us = (start_us - self._last_us) & TICKS_MASK
+            self.jitter_us = max(self.jitter_us, abs(gap_us - self._period_us))
+        self._last_us = start_us
+        self.calls += 1
+
+
+def measure(board: "dict[str, Any]", ticks: int) -> "dict[str, Any]":
+    driver = load_driver(board)
+    watch = _Stopwatch(driver)
+    runtime = build_runtime(board, Settings({"part": parts.names()[0]}), EventQueue(), driver)
+    totals, squares = [0, 0, 0], [0, 0, 0]
+    try:
+        runtime.resume()
+        time.sleep_ms(3)
+        for _ in range(ticks):
+            time.sleep_ms(1)
+            for index, count in enumerate(driver.counts):
+                totals[index] += count
+                squares[index] += count * count
+    finally:
+        runtime.pause()
+        driver.close()
+    if runtime.error or not watch.calls:
+        raise ValueError(f"the tick failed: {runtime.error!r}")
+    gc.collect()
+    result: dict[str, Any] = {
+        "ticks": watch.calls,
+        "period_us": driver.tick_us,
+        "tick_mean_us": watch.total_us // watch.calls,
+        "tick_longest_us": watch.longest_us,
+        "jitter_us": watch.jitter_us,
+        "free_bytes": gc.mem_free(),
+    }
+    for channel, total, square in zip(CHANNELS, totals, squares):
+        if channel in board["adc"]:
+            scale = Scale(board, channel)
+            spread = (square * ticks - total * total) ** 0.5 / ticks
+            result[channel + "_uv"] = scale.to_uv(total / ticks)
+            result[channel + "_noise_uv"] = round(spread * scale.span_mv * 1000 / (1 << COUNT_BITS))
+    return result

@@ -1,0 +1,174 @@
+"""All that happens outside the tick: starting, stopping and the event log."""
+
+import sys
+
+from cellguard import __version__, reset
+from cellguard.compat import const, ticks_us
+from cellguard.eventlog import EventLog
+from cellguard.eventqueue import EventQueue
+from cellguard.events import Event, describe
+from cellguard.protector import CHARGE_OFF, DISCHARGE_OFF, STOPPED, TICKS_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from cellguard.runtime import Runtime
+
+_BOOT_LOOP = const(3)  # watchdog resets in a row
+_DEAD_TIMER_US = const(25_000)
+_STEADY_MS = const(2_000)  # a fault must stand this long before the gates are borrowed to save it
+
+
+def unload() -> None:
+    """Give back the memory of the modules that only starting and rare commands need."""
+    for name in ("parts", "settings", "scale", "startup", "commands", "selftest", "drivers.rp2_programs"):
+        name = "cellguard." + name
+        if sys.modules.pop(name, None):
+            package, name = name.rsplit(".", 1)
+            delattr(sys.modules[package], name)
+
+
+class Service:
+    """What `cellguard.start` returns. Programs may rely on `poll`, `status`, `events` and `stop`."""
+
+    def __init__(self, board: "dict[str, Any]", on_event: "Callable[[Event], object] | None") -> None:
+        self.board = board
+        self.on_event = on_event
+        self.runtime: Runtime | None = None
+        self.cause = ""  # why it is stopped
+        self.queue = EventQueue()
+        self._log = EventLog()
+        self._changed_ms = 0
+        self._setup: dict[str, Any] = {
+            "version": __version__,
+            "board": board["name"],
+            "part": None,
+            "calibrated": False,
+            "first_connection_lock": False,
+            "reset_cause": "",
+        }
+
+    def start(self) -> bool:
+        """Whether it is now protecting. If not, the gates are off and `cause` says why."""
+        log = self._log
+        cause = reset.take_cause()
+        if cause != "restart":
+            self._setup["reset_cause"] = cause
+            log.boot += 1
+        log.watchdog_resets = log.watchdog_resets + 1 if cause == "watchdog" else 0
+        self._record(cause)
+        try:
+            self._prepare()
+        except Exception as error:
+            self.cause = f"cannot start: {error}"
+            self._record(self.cause)
+        unload()
+        log.save(self.queue.uptime_ms())  # now, while the gates are still off
+        if self.runtime:
+            self.runtime.resume()
+        return self.runtime is not None
+
+    def _prepare(self) -> None:
+        from cellguard import settings, startup
+
+        chosen = settings.load()
+        self._setup.update(startup.summary(self.board, chosen))
+        if self._log.watchdog_resets >= _BOOT_LOOP:
+            raise RuntimeError("three watchdog resets in a row")
+        self.runtime = startup.build_runtime(self.board, chosen, self.queue)
+
+    def stop(self, cause: str = "stopped by the program") -> None:
+        """Turn both gates off, and give the timer, ADC and watchdog back."""
+        runtime = self.runtime
+        if runtime:
+            runtime.pause()
+            self.runtime = None
+            self.cause = cause
+            runtime.driver.close()
+            self._deliver()
+            self._record(cause)
+            self._log.save(self.queue.uptime_ms())
+
+    def poll(self) -> None:
+        """Deliver events, save the log and restart a stalled ADC. Protection goes on without it."""
+        now_ms = self.queue.uptime_ms()
+        self._deliver()
+        runtime = self.runtime
+        if not runtime:
+            return
+        # A tick between these two readings makes this negative, which wraps to a huge value.
+        silent_us = (ticks_us() - runtime.last_tick_us) & TICKS_MASK
+        if runtime.error:
+            if isinstance(runtime.error, KeyboardInterrupt):
+                self.stop("Ctrl-C")
+                raise KeyboardInterrupt  # it landed in the tick, but was meant for the program
+            self.stop(f"error in the tick: {runtime.error!r}")
+        elif _DEAD_TIMER_US < silent_us < TICKS_MASK // 2:
+            self.stop("the timer stopped")
+        elif runtime.state:
+            runtime.driver.recover()
+            if now_ms - self._changed_ms > _STEADY_MS and self._log.may_save(now_ms) and _unloaded(runtime):
+                runtime.pause()
+                try:
+                    self._log.save(now_ms)
+                finally:
+                    runtime.resume()
+
+    def status(self) -> "dict[str, Any]":
+        """The latest readings and state, and how the board is set up."""
+        runtime = self.runtime
+        status = self.sample()
+        status.update(self._setup)
+        status["running"] = runtime is not None and runtime.error is None
+        status["cause"] = runtime.sensors.cause if runtime else self.cause
+        status["events_lost"] = self.queue.lost
+        status["log_problem"] = self._log.problem
+        if runtime:
+            status["short_cut_by"] = by = runtime.driver.short_cut_by
+            delay_us = runtime.protector.part.short_circuit_us
+            if by != "guard":
+                delay_us += runtime.longest_gap_us + runtime.longest_step_us
+            status["short_circuit_us"] = delay_us
+        return status
+
+    def sample(self) -> "dict[str, Any]":
+        runtime = self.runtime
+        state = runtime.state if runtime else STOPPED
+        sample = describe(state)
+        sample["state"] = state
+        sample["time_ms"] = self.queue.uptime_ms()
+        sample["current_ma"] = None
+        if runtime:
+            runtime.scale()
+            if self.board["sense_mohm"]:
+                sample["current_ma"] = round(-1000 * runtime.sense_mv / self.board["sense_mohm"])
+        for name in ("cell_mv", "vm_mv", "sense_mv"):
+            sample[name] = getattr(runtime, name, None)
+        return sample
+
+    def events(self) -> "list[Event]":
+        """The event log, oldest first."""
+        self._deliver()
+        return self._log.events()
+
+    def _record(self, cause: str) -> None:
+        self._publish(Event(self.queue.uptime_ms() * 1000, STOPPED, 0, 0, 0, cause))
+
+    def _deliver(self) -> None:
+        while event := self.queue.take():
+            self._publish(event)
+
+    def _publish(self, event: Event) -> None:
+        self._changed_ms = event.time_us // 1000
+        self._log.add(event)
+        if self.on_event:
+            self.on_event(event)
+
+
+def _unloaded(runtime: "Runtime") -> bool:
+    """Whether no load is running on the cell, so that none notices both gates going off."""
+    if runtime.state & DISCHARGE_OFF:
+        return True
+    return runtime.state & CHARGE_OFF != 0 and runtime.vm_mv < runtime.protector.part.discharge_overcurrent_mv
