@@ -1,0 +1,71 @@
+"""The files exactly as they go onto a board's filesystem."""
+
+import functools
+import json
+import pprint
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from cellguard import parts, settings
+from cellguard.parts import Part
+from cellguard_tools.boards import Board
+from cellguard_tools.errors import UserError
+from cellguard_tools.resources import PACKAGE_DIR, SCRIPTS_DIR
+
+SETTINGS_FILE = settings.PATH.lstrip("/")
+_ARCHITECTURE = "armv6m"  # of the RP2 driver's viper code; the RP2350's Arm cores run it too
+
+
+def modules(driver: str) -> list[str]:
+    """The firmware's source files that a board with this driver needs, relative to the package."""
+    drivers = [
+        path
+        for path in PACKAGE_DIR.glob("drivers/*.py")
+        if path.stem.startswith(("__init__", "portable", driver))
+    ]
+    return sorted(path.relative_to(PACKAGE_DIR).as_posix() for path in [*PACKAGE_DIR.glob("*.py"), *drivers])
+
+
+def board_module(board: Board) -> str:
+    """The source of `cellguard_board`, from which the firmware learns its wiring."""
+    wiring = pprint.pformat(board.firmware_config(), width=100, sort_dicts=False)
+    return f"# Generated from the board's file.\nBOARD = {wiring}\n"
+
+
+def stored_part(part: Part) -> str | dict[str, object]:
+    """As the settings hold it: a built-in part by name, so that it follows later corrections."""
+    built_in = part.name in parts.names() and parts.find(part.name).to_dict() == part.to_dict()
+    return part.name if built_in else part.to_dict()
+
+
+@functools.cache
+def compile_module(name: str, source: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
+        source_path.write_text(source, "utf-8")
+        # -O3 drops the line numbers, which would take 2 KB of the heap.
+        arguments = [f"-march={_ARCHITECTURE}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
+        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
+        _, errors = process.communicate()
+        if process.returncode:
+            raise UserError(f"mpy-cross cannot compile {name}: {errors.decode().splitlines()[-1]}")
+        return compiled_path.read_bytes()
+
+
+def board_files(board: Board, part: Part, first_connection_lock: bool = False) -> dict[str, bytes]:
+    """Every file by its path on the board."""
+    driver = board.firmware_config()["driver"]
+    if driver == "blinka":
+        raise UserError(f"{board.name} takes no firmware: use `cellguard run --board {board.name}`")
+    board.check_part(part)
+    files = {name: (SCRIPTS_DIR / name).read_bytes() for name in ("boot.py", "main.py")}
+    sources = {f"cellguard/{name}": (PACKAGE_DIR / name).read_text("utf-8") for name in modules(driver)}
+    sources["cellguard_board.py"] = board_module(board)
+    for name, source in sources.items():
+        files[f"lib/{name.removesuffix('.py')}.mpy"] = compile_module(name, source)
+    chosen = settings.Settings({"part": stored_part(part), "first_connection_lock": first_connection_lock})
+    files[SETTINGS_FILE] = json.dumps(chosen.data).encode()
+    return files

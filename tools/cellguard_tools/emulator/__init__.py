@@ -1,0 +1,1 @@
+"""A Raspberry Pi Pico without the Pico: the stock MicroPython image on the rp2040py emulator."""

@@ -1,0 +1,86 @@
+"""An emulated Pico on the bench: voltages at its ADC pins, and a probe on each gate."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from rp2040py.device.load_flash import load_uf2
+from rp2040py.gpio_pin import GPIOPinState
+
+from cellguard_tools.boards import Board
+from cellguard_tools.deploy import filesystem
+from cellguard_tools.deploy.image import find_image
+from cellguard_tools.emulator.chip import Chip
+from cellguard_tools.rig import Rig
+
+_FIRST_ADC_GPIO = 26
+_FILESYSTEM = slice(
+    filesystem.PICO_OFFSET, filesystem.PICO_OFFSET + filesystem.PICO_BLOCKS * filesystem.BLOCK_BYTES
+)
+
+
+class EmulatedPico(Rig):
+    """Powered on at time 0 with a 3.7 V cell, and `files` on its filesystem.
+
+    `image` is a UF2 to use instead of the stock one.
+    """
+
+    def __init__(
+        self, board: Board, files: Mapping[str, bytes] | None = None, image: Path | None = None
+    ) -> None:
+        super().__init__()
+        self.chip = Chip()
+        self.resets = 0
+        self._config = board.firmware_config()
+        self._until_change = False
+        mcu = self.chip.mcu
+        load_uf2(image or find_image(), mcu)
+        if files is not None:
+            mcu.flash[_FILESYSTEM] = filesystem.pack(files)
+        for gpio in self._config["gates"].values():
+            mcu.gpio[gpio].add_listener(lambda *_: self._probe())
+        self.chip.on_reset = self._after_reset
+        self.set_volts(cell=3.7, vm=0.0)
+        mcu.leave_reset()
+
+    @property
+    def time_us(self) -> float:
+        return float(self.chip.clock.micros)
+
+    @property
+    def serial_output(self) -> bytearray:
+        return self.chip.from_board
+
+    def set_volts(
+        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
+    ) -> None:
+        for node, volts in (("cell", cell), ("vm", vm), ("sense", vm if sense is None else sense)):
+            if volts is not None and (wiring := self._config["adc"].get(node)):
+                share = (wiring["gain"] * volts * 1000 + wiring["offset_mv"]) / self._config["vref_mv"]
+                code = min(max(round(share * 4096), 0), 4095)
+                self.chip.mcu.adc.channel_values[wiring["gpio"] - _FIRST_ADC_GPIO] = code
+
+    def write(self, data: bytes) -> None:
+        self.chip.to_board.extend(data)
+
+    def run_us(self, duration_us: float, until_change: bool = False) -> None:
+        self._until_change = until_change
+        self.chip.run_us(duration_us)
+
+    def is_high(self, gpio: int) -> bool:
+        return bool(self.chip.mcu.gpio[gpio].value == GPIOPinState.HIGH)
+
+    def files(self) -> dict[str, bytes]:
+        """What is on the filesystem now."""
+        return filesystem.unpack(bytes(self.chip.mcu.flash[_FILESYSTEM]))
+
+    def _after_reset(self) -> None:
+        self.resets += 1
+        self._probe()  # rp2040py tells no listener
+
+    def _probe(self) -> None:
+        gates = self._config["gates"]
+        if (
+            self._note_gates(self.is_high(gates["charge"]), self.is_high(gates["discharge"]))
+            and self._until_change
+        ):
+            self.chip.interrupt()

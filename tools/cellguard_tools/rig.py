@@ -1,0 +1,91 @@
+"""What the fake board and the emulated one have in common."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Gates(NamedTuple):
+    """The two gate pins from `time_us` on."""
+
+    time_us: float
+    charge: bool
+    discharge: bool
+
+
+class Rig:
+    """A board in virtual time, seen from outside: voltages and serial input in, gates and serial output out."""
+
+    def __init__(self) -> None:
+        self.history = [Gates(0, False, False)]
+
+    @property
+    def time_us(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def serial_output(self) -> bytearray:
+        """What the board has sent and nobody has taken."""
+        raise NotImplementedError
+
+    def set_volts(
+        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
+    ) -> None:
+        """Force the pack's nodes, as a bench supply would. sense follows vm unless it is given."""
+        raise NotImplementedError
+
+    def write(self, data: bytes) -> None:
+        """Send bytes to the board's serial port."""
+        raise NotImplementedError
+
+    def run_us(self, duration_us: float, until_change: bool = False) -> None:
+        """Let time pass; with `until_change`, only up to the next change of a gate."""
+        raise NotImplementedError
+
+    @property
+    def gates(self) -> tuple[bool, bool]:
+        """Charge and discharge: True is on."""
+        return self.history[-1].charge, self.history[-1].discharge
+
+    def wait_for(self, condition: Callable[[], object], timeout_us: float) -> bool:
+        """Run until the condition holds, looking at each change of a gate and each millisecond."""
+        deadline_us = self.time_us + timeout_us
+        while not condition():
+            if self.time_us >= deadline_us:
+                return False
+            self.run_us(min(1000, deadline_us - self.time_us), until_change=True)
+        return True
+
+    def wait_for_gates(self, charge: bool, discharge: bool, timeout_us: float) -> float | None:
+        """Microseconds until the gates are so, or None if they never are."""
+        start_us = self.time_us
+        if not self.wait_for(lambda: self.gates == (charge, discharge), timeout_us):
+            return None
+        return max(0, self.history[-1].time_us - start_us)
+
+    def messages(self) -> list[dict[str, Any]]:
+        """Take the whole lines of JSON that the console has sent."""
+        output = self.serial_output
+        lines = output[: output.rfind(b"\n") + 1]
+        del output[: len(lines)]
+        return [json.loads(line) for line in lines.splitlines() if line.startswith(b"{")]
+
+    def ask(self, command: str, timeout_us: float = 3e6) -> dict[str, Any]:
+        """Type a console command and return its reply, with any logged events under "logged"."""
+        self.messages()
+        self.write(command.encode() + b"\n")
+        received: list[dict[str, Any]] = []
+
+        def replies() -> list[dict[str, Any]]:
+            received.extend(self.messages())
+            return [message for message in received if message["type"] in ("ok", "error", "status")]
+
+        if not self.wait_for(replies, timeout_us):
+            raise TimeoutError(f"no reply to {command!r}")
+        return replies()[0] | {"logged": [message for message in received if message["type"] == "logged"]}
+
+    def _note_gates(self, charge: bool, discharge: bool) -> bool:
+        changed = (charge, discharge) != self.gates
+        if changed:
+            self.history.append(Gates(self.time_us, charge, discharge))
+        return changed
