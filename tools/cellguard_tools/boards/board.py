@@ -103,6 +103,12 @@ class Board:
         loaded_ohm = parallel(ohms, r.pull_down)  # with no pin to switch it, the pull-down is always on
         return volts * loaded_ohm / ohms, loaded_ohm
 
+    def release_ohm(self, threshold_mv: float, cell_v: float = 3.8) -> float:
+        """The load resistance above which the pull-down takes vm under a threshold."""
+        r, vm_v = self.resistors, threshold_mv / 1000
+        bias_a = (self.adc["vm"].pin_v(vm_v) - vm_v) / r.vm_in
+        return (cell_v - vm_v) / (vm_v / r.pull_down - bias_a)
+
     def pins(self) -> dict[str, int]:
         """Every pin in use, by its name in the board file."""
         pins = {f"adc.{node}": channel.gpio for node, channel in self.adc.items()}

@@ -1,7 +1,7 @@
 """What each chip's pins can do, and why the others are refused."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Chip:
     input_only: tuple[int, ...] = ()
     high_at_boot: tuple[int, ...] = ()  # would turn a gate on
     spare_straps: tuple[int, ...] = ()  # reserved, but unharmed by the pull-up's light load
+    header: dict[int, int] = field(default_factory=dict)  # pin: its place round the board's edge
 
     def label(self, gpio: int) -> str:
         return f"{self.pin_prefix}{gpio}"
@@ -36,9 +37,15 @@ _PICO_RESERVED = {
 }
 _FULL_RANGE_MV = (25, 3275)
 
+# Along a Pico's edge, every fifth place from the third is a ground.
+_PICO_HEADER = dict(enumerate(place for place in range(1, 30) if place % 5 != 3)) | {26: 31, 27: 32, 28: 34}
+_RP2040 = Chip(
+    "RP2040", "rp2", "GP", tuple(range(30)), (26, 27, 28), _FULL_RANGE_MV, _PICO_RESERVED, header=_PICO_HEADER
+)
+
 CHIPS = {
-    "rp2040": Chip("RP2040", "rp2", "GP", tuple(range(30)), (26, 27, 28), _FULL_RANGE_MV, _PICO_RESERVED),
-    "rp2350": Chip("RP2350", "rp2", "GP", tuple(range(30)), (26, 27, 28), _FULL_RANGE_MV, _PICO_RESERVED),
+    "rp2040": _RP2040,
+    "rp2350": replace(_RP2040, title="RP2350"),
     "esp32": Chip(
         "ESP32",
         "esp32",
@@ -81,5 +88,5 @@ CHIPS = {
     ),
     "mcp2221": Chip("MCP2221", "blinka", "G", tuple(range(4)), (1, 2, 3), _FULL_RANGE_MV),
     # Blinka reaches only two of a u2if Pico's ADC pins.
-    "u2if": Chip("u2if Pico", "blinka", "GP", (*range(23), 26, 27, 28), (26, 27), _FULL_RANGE_MV),
+    "u2if": replace(_RP2040, title="u2if Pico", driver="blinka", adc_pins=(26, 27)),
 }

@@ -1,0 +1,178 @@
+"""Every component of a board's circuit, with its value and what it is wired to.
+
+Ground is the cell's negative terminal. A net named as in the board file, such as `gates.charge`, is that pin.
+"""
+
+from dataclasses import dataclass
+
+from cellguard.parts import Part
+from cellguard_tools.boards import Board
+from cellguard_tools.boards.board import VREF_V
+from cellguard_tools.units import format_quantity
+
+POWER_FET, SMALL_FET, NPN, PNP = "IRLB8721", "2N7000", "2N3904", "2N3906"
+DIODE, SCHOTTKY, OP_AMP, COMPARATOR = "1N4148", "BAT85", "MCP6002", "LM393"
+
+
+@dataclass(frozen=True)
+class Component:
+    """`value` is in ohms, farads or amperes, or is a type number.
+
+    The order of `nets`: anode, cathode; collector, base, emitter; drain, gate, source;
+    top, wiper, bottom; and for an amplifier +, −, output, supply.
+    """
+
+    ref: str
+    value: float | str
+    nets: tuple[str, ...]
+    setting: float = 0.5  # of a potentiometer, from the bottom
+
+    @property
+    def kind(self) -> str:
+        return self.ref.rstrip("AB").rstrip("0123456789")
+
+    @property
+    def is_fet(self) -> bool:
+        return self.value in (POWER_FET, SMALL_FET)
+
+    @property
+    def marking(self) -> str:
+        """The value as a schematic shows it."""
+        if isinstance(self.value, str):
+            return self.value
+        return format_quantity(self.value, {"C": "F", "F": "A"}.get(self.kind, "ohm"))
+
+
+def _c(ref: str, value: float | str, nets: str, setting: float = 0.5) -> Component:
+    return Component(ref, value, tuple(nets.split()), setting)
+
+
+def components(board: Board, part: Part | None = None) -> list[Component]:
+    """The whole circuit. With a part, the latch is set up for it."""
+    if board.circuit == "desk":
+        return _desk()
+    latch = _latch(board, part) if board.latch else []
+    return [*_power_path(board), *_gate_drivers(), *_inputs(board), *_pulls(board), *latch]
+
+
+def _desk() -> list[Component]:
+    return [
+        _c("RV1", 10e3, "3V3 adc.cell GND"),
+        _c("RV2", 10e3, "3V3 adc.vm GND"),
+        _c("R1", 330, "gates.charge charge_led"),
+        _c("LED1", "green", "charge_led GND"),
+        _c("R2", 330, "gates.discharge discharge_led"),
+        _c("LED2", "yellow", "discharge_led GND"),
+    ]
+
+
+def _power_path(board: Board) -> list[Component]:
+    return [
+        _c("F1", 5, "terminal cell"),
+        _c("R1", board.shunt_mohm / 1000, "GND sense"),
+        _c("Q1", POWER_FET, "drains discharge_gate sense"),
+        _c("Q2", POWER_FET, "drains charge_gate vm"),
+    ]
+
+
+def _gate_drivers() -> list[Component]:
+    """Each lifts its gate to 5 V: at 3.3 V, Q1 would choke a short before sense reached 1 V."""
+    return [
+        _c("R2", 4.7e3, "gates.discharge GND"),  # low enough for the RP2350's leaky pads
+        _c("R3", 1e3, "gates.discharge cut"),
+        _c("Q3", NPN, "q4_base cut q3_emitter"),
+        _c("R4", 1e3, "q3_emitter GND"),
+        _c("R5", 1e3, "5V q4_base"),
+        _c("Q4", PNP, "discharge_gate q4_base 5V"),
+        _c("R6", 2.2e3, "discharge_gate GND"),  # any faster, and the leads kick vm past what Q2 can stand
+        _c("R7", 4.7e3, "gates.charge GND"),
+        _c("R8", 1e3, "gates.charge q5_base"),
+        _c("Q5", NPN, "q6_base q5_base q5_emitter"),
+        _c("R9", 1e3, "q5_emitter GND"),
+        _c("R10", 1e3, "5V q6_base"),
+        _c("Q6", PNP, "charge_gate q6_base 5V"),
+        # The usual resistor from gate to source would feed vm from 5 V, and no overload would ever release.
+        # So R11 goes to ground, and Q7 ties the gate to vm only once a charger has pulled vm down.
+        _c("R11", 100e3, "charge_gate GND"),
+        _c("Q7", NPN, "q7_collector q7_base vm"),
+        # These two let Q7's base rise with vm, or a reversed charger would break its emitter down.
+        _c("R12", 1e6, "drains q7_base"),
+        _c("D1", DIODE, "charge_gate q7_collector"),
+    ]
+
+
+def _inputs(board: Board) -> list[Component]:
+    r = board.resistors
+    buffered = [
+        _c("R13", r.cell_in, "cell cell_tap"),
+        _c("R14", r.cell_to_ground, "cell_tap GND"),
+        _c("C1", 22e-9, "cell_tap GND"),
+        _c("D2", DIODE, "cell_tap 3V3"),
+        _c("D3", DIODE, "GND cell_tap"),
+        _c("U1A", OP_AMP, "cell_tap cell_out cell_out 3V3"),
+        _c("R15", 1e3, "cell_out adc.cell"),
+        _c("R16", r.vm_in, "vm vm_tap"),
+        _c("R17", r.vm_to_3v3, "3V3 vm_tap"),
+        _c("R18", r.vm_to_ground, "vm_tap GND"),
+        _c("C2", 470e-12, "vm_tap GND"),
+        _c("D4", DIODE, "vm_tap 3V3"),
+        _c("D5", DIODE, "GND vm_tap"),
+        _c("U1B", OP_AMP, "vm_tap vm_out vm_out 3V3"),
+        _c("R19", 1e3, "vm_out adc.vm"),
+        _c("C3", 100e-9, "3V3 GND"),
+    ]
+    sense = [
+        _c("R20", r.sense_in, "sense adc.sense"),
+        _c("R21", r.sense_to_3v3, "3V3 adc.sense"),
+        _c("C4", 1e-9, "adc.sense GND"),
+        _c("D6", SCHOTTKY, "GND adc.sense"),
+    ]
+    return buffered + sense if "sense" in board.adc else buffered
+
+
+def _pulls(board: Board) -> list[Component]:
+    down = [
+        _c("R22", board.resistors.pull_down, "vm q8_source"),
+        # Q8 opens when a charger pulls vm down, or R22 would charge the cell around Q2.
+        _c("Q8", SMALL_FET, f"{'q8_drain' if board.pulls else 'GND'} q8_gate q8_source"),
+        _c("R23", 1e6, "3V3 q8_gate"),
+        _c("D7", DIODE, "q8_gate q9_collector"),
+        _c("Q9", NPN, "q9_collector q9_base vm"),
+        _c("R24", 1e6, "drains q9_base"),
+    ]
+    switches = [
+        _c("Q10", SMALL_FET, "q8_drain pulls.down GND"),
+        _c("R25", 4.7e3, "pulls.down GND"),
+        _c("R26", 100e3, "pulls.up q11_base"),
+        _c("Q11", NPN, "q11_collector q11_base GND"),
+        _c("R27", 47e3, "q12_base q11_collector"),
+        _c("R28", 47e3, "cell q12_base"),
+        _c("Q12", PNP, "q12_collector q12_base cell"),
+        _c("R29", board.resistors.pull_up, "q12_collector vm"),
+    ]
+    return down + switches if board.pulls else down
+
+
+def latch_timer_f(part: Part | None) -> float:
+    """C5. One value suits every built-in part but the DW01H, whose delay is fifty times shorter."""
+    return 220e-12 if part and part.short_circuit_us < 50 else 10e-9
+
+
+def _latch(board: Board, part: Part | None) -> list[Component]:
+    """The timer and the latch run from the arm pin, so that taking it low clears both."""
+    threshold_v = board.adc["sense"].pin_v(part.short_circuit_mv / 1000) if part else VREF_V / 2
+    return [
+        _c("RV1", 10e3, "3V3 threshold GND", threshold_v / VREF_V),
+        _c("U2A", COMPARATOR, "adc.sense threshold timer 5V"),
+        _c("R30", 36e3, "latch.arm timer"),
+        _c("C5", latch_timer_f(part), "timer GND"),
+        _c("R31", 47e3, "timer hold"),
+        _c("R32", 10e3, "3V3 half"),
+        _c("R33", 10e3, "half GND"),
+        _c("U2B", COMPARATOR, "hold half latch.tripped 5V"),
+        _c("R34", 2.2e3, "latch.arm latch.tripped"),
+        _c("D8", DIODE, "latch.tripped hold"),
+        _c("R35", 22e3, "latch.tripped q13_base"),
+        _c("Q13", NPN, "cut q13_base GND"),
+        _c("C6", 100e-9, "5V GND"),
+    ]
