@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -41,7 +41,7 @@ class Run:
 
     @property
     def end_us(self) -> float:
-        return max(1, *self.trace.time_us[-1:], *(event.time_us for event in self.events[-1:]), 1)
+        return max([1, *self.trace.time_us[-1:], *(event.time_us for event in self.events[-1:])])
 
     @property
     def unit_us(self) -> float:
@@ -80,7 +80,7 @@ def draw(run: Run) -> Figure:
     for axes, (draw_panel, _, _) in zip(rows[1:], panels, strict=True):
         draw_panel(axes, run)
         for fault, bars in faults.items():
-            shade = axes.broken_barh(bars, (0, 1), color=FAULT_COLOURS[fault], alpha=0.1, linewidth=0)
+            shade = axes.broken_barh([*bars], (0, 1), color=FAULT_COLOURS[fault], alpha=0.1, linewidth=0)
             shade.set_transform(axes.get_xaxis_transform())
 
     pitch_in = (_WIDTH_IN - 0.4) / min(max(3, len(trips)), _ZOOMS_A_ROW)
@@ -100,7 +100,7 @@ def _add_axes(figure: Figure, left_in: float, top_in: float, width_in: float, he
     )
 
 
-Bars = list[tuple[float, float]]  # starts and widths, in the axis' unit
+Bars = dict[tuple[float, float], int]  # from a start and a width, in the axis' unit, to the trips in it
 
 
 def _fault_spans(run: Run) -> dict[int, Bars]:
@@ -116,9 +116,10 @@ def _fault_spans(run: Run) -> dict[int, Bars]:
         edges = times[np.flatnonzero(np.diff(states & fault))]
         if len(edges):
             starts, ends = edges[::2], np.maximum(edges[1::2], edges[::2] + thinnest)
-            apart = starts[1:] > ends[:-1]
-            starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
-            spans[fault] = list(zip(starts, ends - starts, strict=True))
+            firsts = np.flatnonzero(np.append(True, starts[1:] > ends[:-1]))
+            trips = np.diff(firsts, append=len(starts))
+            bars = zip(starts[firsts], ends[firsts + trips - 1] - starts[firsts], strict=True)
+            spans[fault] = dict(zip(bars, trips, strict=True))
     return spans
 
 
@@ -151,11 +152,16 @@ def _draw_lanes(axes: Axes, run: Run, lanes: list[list[Span]], faults: dict[int,
     for row, off in enumerate((ic.CHARGE_OFF, ic.DISCHARGE_OFF), len(lanes)):
         axes.broken_barh([(0, end)], (row - 0.4, 0.8), color=style.GATE_ON, linewidth=0)
         for fault in filter(off.__and__, faults):
-            axes.broken_barh(faults[fault], (row - 0.4, 0.8), color=FAULT_COLOURS[fault], linewidth=0)
-            for start, width in faults[fault]:
-                labels = (f"off: {state_name(fault)}", state_name(fault), "off", "")
+            axes.broken_barh([*faults[fault]], (row - 0.4, 0.8), color=FAULT_COLOURS[fault], linewidth=0)
+            for (start, width), trips in faults[fault].items():
+                word = "off" if trips == 1 else "cycling"
+                labels = (f"{word}: {state_name(fault)}" + f" × {trips:,}" * int(trips > 1), word, "")
                 label = next(it for it in labels if len(it) * _LETTER_IN <= width / end * _AXIS_IN)
                 axes.text(start + width / 2, row, label, color="white", fontsize=8, ha="center", va="center")
+    _draw_key(axes, faults)
+
+
+def _draw_key(axes: Axes, faults: Iterable[int]) -> None:
     keys = [Patch(color=style.GATE_ON, label="gate on")]
     keys += [Patch(color=FAULT_COLOURS[fault], label=state_name(fault)) for fault in faults]
     axes.legend(
@@ -181,7 +187,8 @@ def _plot(axes: Axes, run: Run, values: Sequence[float], label: str, colour: str
 
 def _compress(axes: Axes, low: float, high: float, linear: float) -> None:
     """Linear near zero and logarithmic beyond, so that a short does not flatten everything else."""
-    axes.set_yscale("symlog", linthresh=linear, linscale=0.8)
+    axes.set_yscale("asinh", linear_width=linear / 2)
+    axes.set_ylabel(f"{axes.get_ylabel()}, log scale")
     ticks = [0.0] + [sign * linear * 10**power for sign in (-1, 1) for power in range(7)]
     axes.yaxis.set_major_locator(FixedLocator(ticks))
     axes.yaxis.set_minor_locator(NullLocator())
@@ -220,15 +227,15 @@ def _draw_current(axes: Axes, run: Run) -> None:
     sizes_a = np.abs(amps)
     if sizes_a.max() > 10 and ((sizes_a > 0.05) & (sizes_a < 3)).mean() > 0.3:
         _compress(axes, low_a, high_a, 1.0)
-    for share, text in ((0.92, "↑ charging"), (0.08, "↓ discharging")):
-        axes.text(1.008, share, text, color=GREY, fontsize=8.5, va="center", transform=axes.transAxes)
+    sign = "above 0: charging\nbelow 0: discharging"
+    axes.text(1.008, 0.5, sign, color=GREY, fontsize=8.5, va="center", transform=axes.transAxes)
 
 
 def _draw_vm(axes: Axes, run: Run) -> None:
     part = run.part
     vm_v = _plot(axes, run, run.trace.vm_v, "vm (V)")
-    if not np.array_equal(run.trace.sense_v, run.trace.vm_v, equal_nan=True):
-        _plot(axes, run, run.trace.sense_v, "vm; sense in grey (V)", "#9aa5b1")
+    if style.has_sense(run.trace):
+        _plot(axes, run, run.trace.sense_v, "vm, and sense in grey (V)", "#9aa5b1")
     charger = "charger detected" if part.charge_overcurrent_us is None else "charge overcurrent"
     levels = [
         (part.short_circuit_mv, "short circuit", ic.SHORT_CIRCUIT),

@@ -1,5 +1,7 @@
 """The colours and the small helpers that the parts of a plot share."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -22,7 +24,7 @@ FAULT_COLOURS = {
     protector.FIRST_CONNECTION: "#56b4e9",
     protector.SENSOR_FAULT: "#000000",
 }
-SETTINGS = {
+SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
     "text.color": INK,
     "text.parse_math": False,  # users' titles and names stay text
@@ -52,6 +54,11 @@ def line(trace: Trace, values: Column) -> tuple[Column, Column]:
     times = time_us[firsts], time_us[firsts], time_us[lasts], time_us[lasts]
     levels = values[firsts], np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts), values[lasts]
     return np.column_stack(times).ravel(), np.column_stack(levels).ravel()
+
+
+def has_sense(trace: Trace) -> bool:
+    """Whether the current detectors read something other than vm."""
+    return not np.array_equal(trace.sense_v, trace.vm_v, equal_nan=True)
 
 
 def time_unit(span_us: float) -> tuple[float, str]:

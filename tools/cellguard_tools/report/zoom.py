@@ -54,12 +54,15 @@ def draw(axes: Axes, part: Part, trace: Trace, trip: Trip) -> None:
     axes.axhline(limit_mv, color=colour, linewidth=0.9, linestyle=(0, (5, 3)))
     axes.plot(times, sense_mv, color=style.INK, linewidth=1.4)
     axes.set(xlim=(-0.6 * delay, 1.6 * delay), ylim=sorted((-0.06 * reach_mv, reach_mv)))
-    axes.set(xlabel=f"{unit} from the threshold crossing", ylabel="sense (mV)")
-    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.set(
+        xlabel=f"{unit} from the threshold crossing",
+        ylabel=f"{'sense' if style.has_sense(near) else 'vm'} (mV)",
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_title(f"{state_name(trip.fault)}\nat {clock(trip_us)}", loc="left", fontsize=9.5, color=colour)
-    axes.text(-0.57 * delay, limit_mv, volts(limit_mv), color=colour, fontsize=8.5, va="bottom")
-    axes.text(1.05 * delay, 0.5 * reach_mv, "gate\noff", color=style.GREY, fontsize=8.5, va="center")
+    axes.text(1.6 * delay, limit_mv, volts(limit_mv), color=colour, fontsize=8.5, ha="right", va="bottom")
+    axes.text(1.05 * delay, 0.89 * reach_mv, "gate off", color=style.GREY, fontsize=8.5, va="center")
     label = duration(delay_us)
     amps = style.line(near, np.abs(near.current_a))[1][(times >= 0) & (times <= delay)]
     if len(amps) and np.isfinite(amps).all():

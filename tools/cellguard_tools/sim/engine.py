@@ -163,14 +163,9 @@ class Simulation:
             self._move(pack.peek(self.now_us - pack.now_us))
         self.taken.append(step)
         self._unplug_us.pop(step.name, None)
-        if step.device:
-            pack.plug(step.name, step.device)
-            if step.for_us:
-                self._unplug_us[step.name] = step.at_us + step.for_us
-        elif step.name:
-            pack.unplug(step.name)
-        elif step.cell_v is not None:
-            pack.set_cell(step.cell_v)
+        if step.for_us:
+            self._unplug_us[step.name] = step.at_us + step.for_us
+        step.apply(pack)
         self._settle()
 
     def _advance(self, time_us: int, progress: Callable[[int], None] | None) -> None:
@@ -248,6 +243,8 @@ class Simulation:
             # Only the 0 V rule has no delay either way, so only it can loop. Hold its gate off for a while.
             self._held = len(changes) >= _MOST_CHANGES_AT_ONCE * (2 if protector.charge else 1)
         if self._held:
-            del changes[states.index(protector.state) :]
+            loop = states[-4:]
+            way_in = max((n for n, state in enumerate(states) if state not in loop), default=0)
+            del changes[states.index(protector.state, way_in) :]
         for n, readings_mv in enumerate(changes, 1):
             self.events.add(now_us, states[n], *readings_mv)

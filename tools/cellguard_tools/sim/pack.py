@@ -18,7 +18,8 @@ from cellguard_tools.sim.cell import Cell
 from cellguard_tools.sim.circuit import Circuit, Path, Pulls
 from cellguard_tools.sim.devices import Device, Reservoir
 
-_ERROR_V = 2e-5  # between one whole step and two halves, before extrapolation removes most of it
+_ERROR_V = 1e-6  # between one whole step and two halves, before extrapolation removes most of it
+_RESERVOIR_WEIGHT = 0.02  # errors there fade in moments, while the cell's add up over hours
 _BEND_V = 2e-4  # how far a reading may stray from the straight line across a stride
 _LONGEST_STRIDE_US = 600_000_000
 _CONDUCTS_A = 1e-7
@@ -209,7 +210,7 @@ class Pack:
 
 
 def _apart_v(one: Stores, other: Stores, slope: float) -> float:
-    apart_v = abs(one[0] - other[0]) * slope
-    for n in range(1, len(one)):
-        apart_v += abs(one[n] - other[n])
+    apart_v = abs(one[0] - other[0]) * slope + abs(one[1] - other[1])
+    for n in range(2, len(one)):
+        apart_v += abs(one[n] - other[n]) * _RESERVOIR_WEIGHT
     return apart_v

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from cellguard_tools.sim.cell import Cell
 from cellguard_tools.sim.circuit import Path
 from cellguard_tools.sim.devices import Device
+from cellguard_tools.sim.pack import Pack
 from cellguard_tools.units import format_quantity
 
 
@@ -18,6 +19,14 @@ class Step:
     for_us: int | None = None  # then it is unplugged again
     cell_v: float | None = None
     note: str = ""
+
+    def apply(self, pack: Pack) -> None:
+        if self.device:
+            pack.plug(self.name, self.device)
+        elif self.name:
+            pack.unplug(self.name)
+        elif self.cell_v is not None:
+            pack.set_cell(self.cell_v)
 
     def __str__(self) -> str:
         if self.device:

@@ -115,13 +115,16 @@ def read_step(table: Table, at_us: int, attached: Mapping[str, object], *time_ke
     note = table.text("note", "")
     if "plug" in table:
         kind = table.choice("plug", KINDS)
+        if kind == "load" and "resistance" in table:
+            raise table.error('a load has no resistance: a "resistor" has')
         table.allow("plug", "name", "for", "note", *time_keys, *_settings(KINDS[kind]))
         name = table.text("name", "", longest=60).strip() or kind
         if name not in attached and len(attached) >= MOST_DEVICES:
             raise table.error(f"more than the limit of {MOST_DEVICES} devices at once")
         for_us = read_time_us(table, "for", 1e-6) if "for" in table else None
         return Step(at_us, name, _read_device(table, KINDS[kind]), for_us, note=note)
-    table.allow(*_ACTIONS, "note", *time_keys)
+    if actions or note or not any(key in table for kind in KINDS.values() for key in _settings(kind)):
+        table.allow(*_ACTIONS, "note", *time_keys)
     if "cell" in table:
         return Step(at_us, cell_v=table.quantity("cell", "V", least=0, most=_HIGHEST_CELL_V), note=note)
     if "unplug" in table:

@@ -1,0 +1,103 @@
+"""A pack behind an ideal IC: exact thresholds, and delays to the microsecond."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cellguard.events import Event
+from cellguard_tools.compare import corners
+from cellguard_tools.errors import unknown
+from cellguard_tools.parts import Datasheet, load_part
+from cellguard_tools.report.timeline import Note
+from cellguard_tools.sim.engine import Simulation
+from cellguard_tools.sim.pack import Reading
+from cellguard_tools.sim.scenario import Scenario
+from cellguard_tools.sim.scenario_file import load_scenario, read_cell, read_path, to_toml
+from cellguard_tools.testing.base import PackUnderTest, Quantity
+from cellguard_tools.userfiles import Table, write_atomically
+
+Name = str | os.PathLike[str]
+_CORNERS = ("sensitive", "typical", "tolerant")
+
+
+class ProtectedPack(PackUnderTest):
+    """`part` is a name or a part file. `path` and `sense` are resistances, and the other keywords are the
+    keys of a scenario's [cell]. `corner` puts every threshold and delay at one end of its tolerance."""
+
+    def __init__(
+        self,
+        part: Name,
+        *,
+        corner: str = "typical",
+        path: Quantity = "50 mohm",
+        sense: Quantity = 0,
+        first_connection_lock: bool = False,
+        **cell: Quantity,
+    ) -> None:
+        scenario = Scenario(
+            cell=read_cell(Table(cell, "", "cell")),
+            path=read_path(Table({"resistance": path, "sense": sense}, "", "path")),
+            first_connection_lock=first_connection_lock,
+        )
+        self._start(scenario, part, corner)
+
+    def _start(self, scenario: Scenario, part: Name, corner: str) -> None:
+        self._part_name = os.path.abspath(part) if os.path.isfile(part) else os.fspath(part)
+        self._sheet = _at_corner(load_part(os.fspath(part)), corner)
+        self._simulation = Simulation(scenario, self._sheet)
+
+    @property
+    def events(self) -> Sequence[Event]:
+        return self._simulation.events
+
+    @property
+    def charge(self) -> bool:
+        return self._simulation.protector.charge
+
+    @property
+    def discharge(self) -> bool:
+        return self._simulation.protector.discharge
+
+    @property
+    def time_s(self) -> float:
+        return self._simulation.now_us / 1e6
+
+    def plot(self, path: Name) -> None:
+        """Draw everything so far into a .png or .svg file."""
+        self._simulation.plot(Path(path))
+
+    def save(self, path: Name) -> None:
+        """Write everything so far as a scenario file. A corner is not saved."""
+        scenario = dataclasses.replace(self._simulation.as_scenario(), part=self._part_name)
+        write_atomically(Path(path), to_toml(scenario))
+
+    def _reading(self) -> Reading:
+        return self._simulation.reading
+
+    def _notes(self) -> list[Note]:
+        return self._simulation.notes()
+
+    def _do(self, fields: dict[str, Any]) -> None:
+        self._simulation.do(fields)
+
+    def _run_us(self, duration_us: int) -> None:
+        self._simulation.run_until(self._simulation.now_us + duration_us)
+
+
+def simulate(scenario: Name, part: Name | None = None, *, corner: str = "typical") -> ProtectedPack:
+    """Run a scenario file, or a shipped one by name, and return the pack as it is at the end."""
+    script = load_scenario(scenario)
+    pack = ProtectedPack.__new__(ProtectedPack)
+    pack._start(script, part or script.part, corner)
+    pack._run_us(script.duration_us)
+    return pack
+
+
+def _at_corner(sheet: Datasheet, corner: str) -> Datasheet:
+    if corner not in _CORNERS:
+        raise unknown("corner", corner, _CORNERS)
+    if corner == "typical":
+        return sheet
+    return dataclasses.replace(sheet, part=corners.corner(sheet, sensitive=corner == "sensitive"))
