@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 
 from cellguard_tools import cli
+from cellguard_tools.deploy.image import find_image
+from cellguard_tools.errors import UserError
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -27,3 +29,12 @@ def command(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("emulator"):
+        try:
+            find_image()
+        except UserError as error:
+            pytest.skip(str(error))

@@ -38,7 +38,7 @@ class Runtime:
         idle_pull: int,
     ) -> None:
         """scales: span and bias of cell, vm and sense.
-        band: the lowest and highest count of each at which no detector and no sensor check has anything to do.
+        band: the lowest and highest count of each at which no detector or sensor check has work.
         """
         self.driver = driver
         self.protector = protector

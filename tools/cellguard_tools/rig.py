@@ -14,7 +14,7 @@ class Gates(NamedTuple):
 
 
 class Rig:
-    """A board in virtual time, seen from outside: voltages and serial input in, gates and serial output out."""
+    """A board in virtual time, seen from outside: its inputs, its gates and its serial port."""
 
     def __init__(self) -> None:
         self.history = [Gates(0, False, False)]
@@ -32,6 +32,9 @@ class Rig:
         self, cell: float | None = None, vm: float | None = None, sense: float | None = None
     ) -> None:
         """Force the pack's nodes, as a bench supply would. sense follows vm unless it is given."""
+        raise NotImplementedError
+
+    def is_high(self, gpio: int) -> bool:
         raise NotImplementedError
 
     def write(self, data: bytes) -> None:

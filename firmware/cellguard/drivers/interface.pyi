@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 class Driver(Protocol):
-    """Made from the board's wiring. `read`, `drive`, `cut`, `feed` and `rest` run in the tick: no allocating."""
+    """Made from the board's wiring. `read`, `drive`, `cut`, `feed` and `rest` must not allocate."""
 
     tick_us: int
     short_cut_by: str  # "tick", "guard" (timed in hardware) or "latch" (a comparator on the board)

@@ -73,7 +73,7 @@ class Guard:
 
     @micropython.viper
     def poll(self) -> int:
-        """The two programs' IRQ flags, as SHORT_CUT and STALL_CUT; ADC_FAILED if the guard takes no samples."""
+        """The programs' IRQ flags, as SHORT_CUT and STALL_CUT; ADC_FAILED if the guard takes no samples."""
         pio = ptr32(0x50200000)
         flags = pio[_IRQ] & 0b11
         if pio[_FDEBUG] & _FDEBUG_TXOVER0:

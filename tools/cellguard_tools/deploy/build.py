@@ -42,10 +42,10 @@ def stored_part(part: Part) -> str | dict[str, object]:
 
 
 @functools.cache
-def compile_module(name: str, source: str) -> bytes:
+def compile_module(name: str, source: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
-        source_path.write_text(source, "utf-8")
+        source_path.write_bytes(source)
         # -O3 drops the line numbers, which would take 2 KB of the heap.
         arguments = [f"-march={_ARCHITECTURE}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
@@ -55,17 +55,22 @@ def compile_module(name: str, source: str) -> bytes:
         return compiled_path.read_bytes()
 
 
-def board_files(board: Board, part: Part, first_connection_lock: bool = False) -> dict[str, bytes]:
-    """Every file by its path on the board."""
-    driver = board.firmware_config()["driver"]
-    if driver == "blinka":
+def source_files(board: Board, part: Part, first_connection_lock: bool = False) -> dict[str, bytes]:
+    """Every file by its path on the board, before it is compiled."""
+    if board.driver == "blinka":
         raise UserError(f"{board.name} takes no firmware: use `cellguard run --board {board.name}`")
     board.check_part(part)
     files = {name: (SCRIPTS_DIR / name).read_bytes() for name in ("boot.py", "main.py")}
-    sources = {f"cellguard/{name}": (PACKAGE_DIR / name).read_text("utf-8") for name in modules(driver)}
-    sources["cellguard_board.py"] = board_module(board)
-    for name, source in sources.items():
-        files[f"lib/{name.removesuffix('.py')}.mpy"] = compile_module(name, source)
+    files |= {f"lib/cellguard/{name}": (PACKAGE_DIR / name).read_bytes() for name in modules(board.driver)}
+    files["lib/cellguard_board.py"] = board_module(board).encode()
     chosen = settings.Settings({"part": stored_part(part), "first_connection_lock": first_connection_lock})
     files[SETTINGS_FILE] = json.dumps(chosen.data).encode()
+    return files
+
+
+def board_files(board: Board, part: Part, first_connection_lock: bool = False) -> dict[str, bytes]:
+    """Every file by its path on the board. MicroPython runs boot.py and main.py only from source."""
+    files = source_files(board, part, first_connection_lock)
+    for path in [path for path in files if path.startswith("lib/")]:
+        files[path.removesuffix(".py") + ".mpy"] = compile_module(path.removeprefix("lib/"), files.pop(path))
     return files

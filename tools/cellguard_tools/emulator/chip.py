@@ -87,7 +87,7 @@ class Chip:
             channel.transfer_alarm = self.clock.create_alarm(transfer_then_catch_up(channel.transfer))
 
     def _attach_usb(self) -> None:
-        """rp2040py's host sends an empty packet every 10 µs, which takes most of the CPU. A real one waits."""
+        """rp2040py's host sends an empty packet every 10 µs, taking most of the CPU. A real one waits."""
         usb = self.mcu.usb_ctrl
         self._serial = serial = USBCDC(usb)
         serial.on_serial_data = self.from_board.extend

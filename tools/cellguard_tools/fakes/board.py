@@ -1,0 +1,187 @@
+"""A whole board under CPython: it boots the firmware's own files, in front of a supply or a simulated pack.
+
+>>> with FakeBoard("DW01H") as board:
+...     _ = board.wait_for_gates(True, True, 1e6)
+...     board.set_volts(cell=4.4)
+...     round(board.wait_for_gates(False, True, 1e6) / 1000)
+100
+"""
+
+import builtins
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+from cellguard.parts import Part
+from cellguard.protector import PULL_DOWN, PULL_NONE, PULL_UP
+from cellguard_tools.boards import Board, load_board
+from cellguard_tools.deploy.build import source_files
+from cellguard_tools.fakes.adc import Adc
+from cellguard_tools.fakes.cpu import Cpu
+from cellguard_tools.fakes.flash import Flash
+from cellguard_tools.fakes.hardware import Hardware
+from cellguard_tools.fakes.interpreter import Interpreter
+from cellguard_tools.fakes.machine import machine_module
+from cellguard_tools.fakes.rp2 import rp2_modules
+from cellguard_tools.fakes.system import SerialPort, system_modules
+from cellguard_tools.parts import load_part
+from cellguard_tools.rig import Rig
+from cellguard_tools.sim.cell import Cell
+from cellguard_tools.sim.circuit import Path, Pulls
+from cellguard_tools.sim.pack import Pack
+
+_BOOT_US = 30_000  # from any reset to boot.py
+_CTRL_C = 3
+
+
+def pack_for(board: Board, cell: Cell, resistance_ohm: float | None = None) -> Pack:
+    """The pack as this board's circuit makes it. `resistance_ohm` is the whole path, the shunt included."""
+    shunt_ohm = board.shunt_mohm / 1000
+    bias_v, bias_ohm = board.vm_bias or (0.0, math.inf)
+    pulls = Pulls(board.pull_up_ohm or math.inf, board.pull_down_ohm or math.inf, None, bias_v, bias_ohm)
+    return Pack(cell, Path(resistance_ohm or shunt_ohm, shunt_ohm if "sense" in board.adc else 0), pulls)
+
+
+class FakeBoard(Rig):
+    """Powered on at time 0. With no `pack`, `set_volts` forces the nodes, from a 3.7 V cell at rest.
+
+    files: more files for its flash, such as a main.py of one's own.
+    ticks_start_us: what `time.ticks_us()` shows at reset, to bring its wrap near.
+    """
+
+    def __init__(
+        self,
+        part: str | Part = "DW01H",
+        board: str | Board = "pico",
+        *,
+        pack: Pack | None = None,
+        adc: Adc | None = None,
+        files: Mapping[str, str | bytes] | None = None,
+        first_connection_lock: bool = False,
+        ticks_start_us: int = 0,
+    ) -> None:
+        super().__init__()
+        self.part = load_part(part).part if isinstance(part, str) else part
+        self.board = load_board(board) if isinstance(board, str) else board
+        self.pack = pack
+        self.port = SerialPort()
+        self.flash = Flash(source_files(self.board, self.part, first_connection_lock))
+        for name, content in (files or {}).items():
+            self.flash.files[name] = content.encode() if isinstance(content, str) else content
+        self.hardware = Hardware(
+            self.board, adc or Adc(self.board), self._pins_changed, lambda: self.reset("watchdog")
+        )
+        if self.board.latch:
+            self.hardware.fit_latch(
+                self.board.latch, self.part.short_circuit_mv / 1000, self.part.short_circuit_us
+            )
+        self.errors: list[BaseException] = []  # that nothing on the board caught
+        self.resets = 0
+        self._ticks_start_us = ticks_start_us
+        self._boot(soft=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Cut the power for good, which ends the main program's thread."""
+        self.cpu.halt()
+        self.hardware.reset("power_on")
+
+    @property
+    def time_us(self) -> int:
+        return self.hardware.clock.now_us
+
+    @property
+    def serial_output(self) -> bytearray:
+        return self.port.from_board
+
+    def is_high(self, gpio: int) -> bool:
+        return self.hardware.levels.get(gpio, False)
+
+    def set_volts(
+        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
+    ) -> None:
+        given = {"cell": cell, "vm": vm, "sense": vm if sense is None else sense}
+        self.hardware.nodes.update({node: volts for node, volts in given.items() if volts is not None})
+        self._sense()
+
+    def write(self, data: bytes) -> None:
+        if _CTRL_C in data:  # it throws away all that came before it
+            self.port.to_board.clear()
+            self.cpu.raise_in_program(KeyboardInterrupt())
+        self.port.to_board.extend(data[data.rfind(_CTRL_C) + 1 :])
+
+    def run_us(self, duration_us: float, until_change: bool = False) -> None:
+        clock, pack = self.hardware.clock, self.pack
+        end_us = clock.now_us + math.ceil(duration_us)
+        changes = len(self.history)
+        self._sense()
+        while True:
+            next_us = clock.next_us(end_us)
+            if pack and next_us > clock.now_us:
+                next_us = min(next_us, clock.now_us + (pack.until_edge_us() or next_us))
+                pack.advance(next_us - clock.now_us)
+                clock.now_us = next_us
+                self._sense()
+            clock.now_us = next_us
+            clock.fire()
+            if next_us == end_us or (until_change and len(self.history) > changes):
+                return
+
+    def reset(self, cause: str = "power_on") -> None:
+        """cause: "power_on", "reset", "watchdog" or "soft_reset"."""
+        self.cpu.halt()
+        if cause != "soft_reset":
+            self.resets += 1
+            self.hardware.reset(cause)
+        self._boot(soft=cause == "soft_reset")
+
+    def _boot(self, soft: bool) -> None:
+        hardware = self.hardware
+        self.cpu = cpu = Cpu(hardware.clock, self._report)
+
+        def show(*values: object, **options: Any) -> None:
+            builtins.print(*values, **{"file": system["sys"].stdout} | options)
+
+        interpreter = Interpreter(
+            self.flash.files, {"print": show, "open": functools.partial(self.flash.open, cpu)}
+        )
+        self.modules = interpreter.modules
+        system = system_modules(cpu, self.port, interpreter.modules, hardware.reset_us, self._ticks_start_us)
+        interpreter.built_in |= system | rp2_modules(hardware, cpu)
+        interpreter.built_in["os"] = self.flash.os_module(cpu)
+        interpreter.built_in["machine"] = machine_module(hardware, cpu, self._report, self.reset, soft)
+
+        def program() -> None:
+            cpu.sleep(_BOOT_US)
+            interpreter.run("boot.py")
+            interpreter.run("main.py")
+
+        cpu.start(
+            program, lambda name: name.startswith("board:") and not name.startswith("board:lib/cellguard")
+        )
+
+    def _report(self, error: BaseException) -> None:
+        self.errors.append(error)
+        self.port.from_board.extend(f"{type(error).__name__}: {error}\r\n".encode())
+
+    def _pins_changed(self) -> None:
+        charge, discharge = self.hardware.gate_on("charge"), self.hardware.gate_on("discharge")
+        self._note_gates(charge, discharge)
+        if self.pack:
+            pulled = {way for way, gpio in self.board.pulls.items() if self.is_high(gpio)}
+            self.pack.drive(
+                charge, discharge, PULL_UP if "up" in pulled else PULL_DOWN if pulled else PULL_NONE
+            )
+        self._sense()
+
+    def _sense(self) -> None:
+        if self.pack:
+            self.hardware.nodes.update(zip(("cell", "vm", "sense"), self.pack.reading, strict=False))
+        for comparator in self.hardware.comparators.values():
+            comparator.look()

@@ -1,0 +1,144 @@
+"""One run of the interpreter, from a reset to the next: a main program, and timer callbacks that break in.
+
+The main program has a thread of its own, but only ever runs while the test waits for it, so nothing races.
+"""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+from cellguard_tools.fakes.clock import Alarm, Clock
+
+_QUEUE_DEPTH = 8  # of MicroPython's scheduler
+_LINE_US = 10  # what a line of the user's program costs, so that even a bare loop lets time pass
+_YIELD_US = 200
+_MOST_UNWINDS = 50
+
+
+class Reset(BaseException):
+    """Unwinds the main program of an interpreter that no longer exists."""
+
+
+class Cpu:
+    def __init__(self, clock: Clock, report: Callable[[BaseException], None]) -> None:
+        """report: shows an exception that nothing caught."""
+        self.clock = clock
+        self.alive = True
+        self.masked = False  # no interrupt is taken
+        self.blocked = False  # the interpreter is busy in C, as in a collection: soft callbacks wait
+        self.in_callback = False
+        self.spent_us = 0  # by the code now running, ahead of the clock
+        self._report = report
+        self._missed: list[Callable[[], None]] = []
+        self._queue: deque[Callable[[], None]] = deque()
+        self._pending: BaseException | None = None
+        self._wake = Alarm(None)
+        self._unwinds = 0
+        self._thread: threading.Thread | None = None
+        self._program_turn, self._test_turn = threading.Semaphore(0), threading.Semaphore(0)
+
+    def start(self, program: Callable[[], None], is_users: Callable[[str], bool]) -> None:
+        """Run `program` as the main one. `is_users` picks the files whose lines take time."""
+
+        def charge_line(_frame: FrameType, event: str, _argument: Any) -> Any:
+            if event == "line":
+                self.spend(_LINE_US)
+            return charge_line
+
+        def run() -> None:
+            self._program_turn.acquire()
+            sys.settrace(lambda frame, *_: charge_line if is_users(frame.f_code.co_filename) else None)
+            try:
+                program()
+            except Reset:
+                pass
+            except BaseException as error:
+                if self.alive:
+                    self._report(error)
+            self._thread = None
+            self._test_turn.release()
+
+        self._thread = threading.Thread(target=run, daemon=True)
+        self._thread.start()
+        self._resume()
+
+    def halt(self) -> None:
+        """A reset: nothing of this interpreter runs again."""
+        self.alive = False
+        self._wake.cancel()
+        self._resume()
+
+    def spend(self, duration_us: int) -> None:
+        """Every fake calls this, for the time that the real thing takes."""
+        self.spent_us += duration_us
+        if not self.in_callback and (self.spent_us >= _YIELD_US or not self.alive):
+            self.sleep(0)
+
+    def sleep(self, duration_us: int) -> None:
+        if self.in_callback:
+            self.spent_us += duration_us
+            return
+        if self.alive:
+            self._wake = self.clock.after(self.spent_us + duration_us, self._resume)
+            self.spent_us = 0
+            self._hand_back()
+        if not self.alive:
+            self._unwinds += 1
+            if self._unwinds > _MOST_UNWINDS:  # a program that swallows every exception sleeps for good
+                self._thread = None
+                self._hand_back()
+            raise Reset
+        if self._pending and not self.masked:
+            error, self._pending = self._pending, None
+            raise error
+
+    def stall(self, duration_us: int, masked: bool) -> None:
+        """The main program sits in C: in a flash write with interrupts masked, or in a collection."""
+        was_masked = self.masked
+        self.masked, self.blocked = masked or was_masked, True
+        self.sleep(duration_us)
+        self.blocked = False
+        self.mask(was_masked)
+
+    def mask(self, masked: bool) -> None:
+        self.masked = masked
+        if not masked:
+            missed, self._missed = self._missed, []
+            for interrupt in missed:
+                interrupt()
+            while self._queue and not self.blocked:
+                self._call(self._queue.popleft())
+
+    def interrupt(self, callback: Callable[[], None], hard: bool) -> None:
+        if self.masked:
+            self._missed.append(lambda: self.interrupt(callback, hard))
+        elif hard or not self.blocked:
+            self._call(callback)
+        elif len(self._queue) < _QUEUE_DEPTH:
+            self._queue.append(callback)
+
+    def raise_in_program(self, error: BaseException) -> None:
+        self._pending = error
+        if not self.masked and not self.blocked:
+            self._wake.cancel()
+            self._wake = self.clock.after(0, self._resume)
+
+    def _call(self, callback: Callable[[], None]) -> None:
+        outer = self.in_callback, self.spent_us
+        self.in_callback, self.spent_us = True, 0
+        try:
+            callback()
+        finally:
+            self.in_callback, self.spent_us = outer
+
+    def _resume(self) -> None:
+        if self._thread:
+            self._program_turn.release()
+            self._test_turn.acquire()
+
+    def _hand_back(self) -> None:
+        self._test_turn.release()
+        self._program_turn.acquire()

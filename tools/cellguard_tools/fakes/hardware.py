@@ -1,0 +1,77 @@
+"""What a soft reset leaves alone: the pins, the watchdog and the circuit behind them."""
+
+from collections.abc import Callable
+
+from cellguard_tools.boards import Board
+from cellguard_tools.fakes.adc import Adc
+from cellguard_tools.fakes.clock import Clock, Countdown
+
+
+class Comparator:
+    """Calls `fire` once `above` has held for `delay_us` without a break."""
+
+    def __init__(
+        self, clock: Clock, above: Callable[[], bool], delay_us: Callable[[], int], fire: Callable[[], None]
+    ) -> None:
+        self._above, self._delay_us = above, delay_us
+        self._countdown = Countdown(clock, lambda: fire() if above() else None)
+
+    def look(self) -> None:
+        if not self._above():
+            self._countdown.stop()
+        elif not self._countdown.running:
+            self._countdown.start(self._delay_us())
+
+
+class Hardware:
+    def __init__(
+        self, board: Board, adc: Adc, on_pins: Callable[[], None], on_watchdog: Callable[[], None]
+    ) -> None:
+        self.board = board
+        self.adc = adc
+        self.clock = Clock()
+        self.nodes = {"cell": 3.7, "vm": 0.0, "sense": 0.0}  # volts
+        self.levels: dict[int, bool] = {}  # by GPIO
+        self.comparators: dict[str, Comparator] = {}
+        self.watchdog = Countdown(self.clock, on_watchdog)
+        self.watchdog_us = 0
+        self.reset_cause = "power_on"
+        self.reset_us = 0
+        self.clock_hz = self.full_clock_hz = 125_000_000 if board.chip.startswith("rp2") else 160_000_000
+        self.adc_stalled = False
+        self.adc_slow = False
+        self.adc_error: BaseException | None = None  # raised once, by the next read
+        self._on_pins = on_pins
+
+    def reset(self, cause: str) -> None:
+        self.reset_cause, self.reset_us = cause, self.clock.now_us
+        self.clock_hz = self.full_clock_hz
+        self.watchdog.stop()
+        self.levels.clear()
+        self._on_pins()
+
+    def set_pin(self, gpio: int, level: bool) -> None:
+        if self.levels.get(gpio, False) != level:
+            self.levels[gpio] = level
+            if (latch := self.board.latch) and gpio == latch["arm"]:
+                self.levels[latch["tripped"]] = False
+            self._on_pins()
+
+    def gate_on(self, name: str) -> bool:
+        latched = name == "discharge" and self.board.latch and self.levels.get(self.board.latch["tripped"])
+        return self.levels.get(self.board.gates[name], False) and not latched
+
+    def fit_latch(self, pins: dict[str, int], threshold_v: float, delay_us: int) -> None:
+        self.comparators["latch"] = Comparator(
+            self.clock,
+            lambda: self.levels.get(pins["arm"], False) and self.nodes["sense"] > threshold_v,
+            lambda: delay_us,
+            lambda: self.set_pin(pins["tripped"], True),
+        )
+
+    def convert(self, node: str, samples: int = 1) -> float:
+        """The mean of so many ADC codes."""
+        if error := self.adc_error:
+            self.adc_error = None
+            raise error
+        return self.adc.mean_code(node, self.nodes[node], samples)

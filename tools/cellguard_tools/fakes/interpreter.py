@@ -1,0 +1,78 @@
+"""Runs a board's files with modules of their own: the host's are untouched, and a reset forgets all."""
+
+import builtins
+import functools
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from types import CodeType, ModuleType
+from typing import Any
+
+# MicroPython has these too, and they touch neither hardware nor time.
+_SHARED = {
+    "array",
+    "binascii",
+    "collections",
+    "errno",
+    "hashlib",
+    "heapq",
+    "io",
+    "json",
+    "math",
+    "random",
+    "re",
+    "struct",
+}
+
+
+@functools.cache
+def _compiled(path: str, source: bytes) -> CodeType:
+    return compile(source, f"board:{path}", "exec", dont_inherit=True)
+
+
+class Interpreter:
+    def __init__(self, files: Mapping[str, bytes], functions: Mapping[str, Callable[..., Any]]) -> None:
+        """functions: those built-ins that differ from CPython's."""
+        self.built_in: dict[str, Any] = {}  # modules that need no file
+        self.modules: dict[str, Any] = {}  # sys.modules
+        self._files = files
+        self._builtins = vars(builtins) | dict(functions) | {"__import__": self._import}
+        self._main = {"__name__": "__main__", "__builtins__": self._builtins}
+
+    def run(self, path: str) -> None:
+        if path in self._files:
+            exec(_compiled(path, self._files[path]), self._main)
+
+    def _import(
+        self, name: str, _globals: Any = None, _locals: Any = None, names: Sequence[str] = (), _level: int = 0
+    ) -> Any:
+        module = self._load(name)
+        for member in names or ():
+            if not hasattr(module, member) and self._find(f"{name}.{member}"):
+                self._load(f"{name}.{member}")
+        return module if names else self._load(name.partition(".")[0])
+
+    def _find(self, name: str) -> str | None:
+        stem = name.replace(".", "/")
+        paths = (f"{folder}{stem}{ending}" for folder in ("", "lib/") for ending in ("/__init__.py", ".py"))
+        return next((path for path in paths if path in self._files), None)
+
+    def _load(self, name: str) -> Any:
+        if known := self.built_in.get(name) or self.modules.get(name):
+            return known
+        if name in _SHARED:
+            return importlib.import_module(name)
+        package_name, _, member = name.rpartition(".")
+        package = self._load(package_name) if package_name else None
+        path = self._find(name)
+        if not path:
+            raise ImportError(f"no module named '{name}'")
+        module = self.modules[name] = ModuleType(name)
+        vars(module)["__builtins__"] = self._builtins
+        try:
+            exec(_compiled(path, self._files[path]), vars(module))
+        except BaseException:
+            del self.modules[name]
+            raise
+        if package:
+            setattr(package, member, module)
+        return module
