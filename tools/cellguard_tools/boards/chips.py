@@ -70,7 +70,7 @@ CHIPS = {
         | _because(_USB, (19, 20))
         | _because(_FLASH, range(26, 38))
         | _because(_CONSOLE, (43, 44)),
-        high_at_boot=(18, 39),
+        high_at_boot=(18, 39, 48),
     ),
     "esp32c3": Chip(
         "ESP32-C3",

@@ -37,8 +37,8 @@ def _readme(name: str) -> str:
         ),
         start=f"cellguard {'run' if board.driver == 'blinka' else 'flash'} --board {name} --part DW01H",
         resting=_resting(board),
-        trim=(f"[Set the latch]({_HARDWARE}#the-short-circuit-latch) for your part. " if board.latch else "")
-        + (
+        latch=f" [Set the latch]({_HARDWARE}#the-short-circuit-latch) for a DW01H." if board.latch else "",
+        trim=(
             "Compare the readings with the meter's."
             if board.driver == "blinka"
             else "Run `cellguard calibrate`: until then vm can be some 50 mV out, enough to upset a release."
