@@ -155,13 +155,12 @@ def test_a_step_ahead_of_the_script_is_not_repeated():
 
 
 @pytest.mark.parametrize("sheet", all_parts(), ids=lambda sheet: sheet.name)
-def test_a_short_that_drags_the_cell_around_the_0_v_limit_ends_with_the_gate_off(sheet):
+def test_a_short_that_drags_a_weak_cell_below_the_0_v_limit_is_still_cut(sheet):
     for resistance_ohm in (0.12, 0.14, 0.16, 0.2, 0.3):
         steps = (Step(0, "short", Short()),)
         scenario = Scenario(cell=Cell.fixed(3.6, resistance_ohm), steps=steps, duration_us=140_000)
         events = Simulation(scenario, sheet).run().events
-        assert len(events) < 50
-        assert any(not event.discharge for event in events)
+        assert story(events) in (["", SC], ["", DO])
 
 
 def test_a_protector_and_pack_that_chase_each_other_give_one_event():
@@ -170,6 +169,12 @@ def test_a_protector_and_pack_that_chase_each_other_give_one_event():
     part = load_part("CM1006").part.replace(discharge_overcurrent_mv=900)
     scenario = Scenario(cell=Cell.fixed(2.6, 0.375), steps=(Step(0, "load", Load(4)),), duration_us=100_000)
     assert story(Simulation(scenario, part).run().events) == ["", ZV]
+
+
+def test_a_real_trip_is_not_lost_among_changes_that_chase_each_other():
+    part = load_part("CM1006").part.replace(discharge_overcurrent_mv=900, sleep="never")
+    scenario = Scenario(cell=Cell.fixed(3.1, 0.5), steps=(Step(0, "load", Load(4)),), duration_us=130_000)
+    assert [it.time_us for it in Simulation(scenario, part).run().events if not it.discharge] == [128_000]
 
 
 def test_the_event_limit_stops_a_run_and_keeps_what_it_found(monkeypatch):

@@ -12,10 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cellguard_tools.errors import UserError
+    from cellguard_tools.testing.board import ProtectedBoard
     from cellguard_tools.testing.pack import ProtectedPack, simulate
 
-__all__ = ["ProtectedPack", "UserError", "simulate"]
-_HOMES = {"ProtectedPack": "testing.pack", "simulate": "testing.pack", "UserError": "errors"}
+__all__ = ["ProtectedBoard", "ProtectedPack", "UserError", "simulate"]
+_HOMES = {
+    "ProtectedBoard": "testing.board",
+    "ProtectedPack": "testing.pack",
+    "simulate": "testing.pack",
+    "UserError": "errors",
+}
 
 
 def __getattr__(name: str) -> Any:

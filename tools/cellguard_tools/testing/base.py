@@ -1,5 +1,6 @@
 """What a test can do to a pack and ask of it, whether an ideal IC or a fake board protects it."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from cellguard_tools.sim.pack import Reading
 from cellguard_tools.sim.scenario_file import read_time_us
 from cellguard_tools.userfiles import Table
 
+Name = str | os.PathLike[str]
 Quantity = str | float  # "250 ms", or a number of seconds, volts, amps, ohms, farads or amp-hours
 
 

@@ -15,10 +15,9 @@ from cellguard_tools.sim.engine import Simulation
 from cellguard_tools.sim.pack import Reading
 from cellguard_tools.sim.scenario import Scenario
 from cellguard_tools.sim.scenario_file import load_scenario, read_cell, read_path, to_toml
-from cellguard_tools.testing.base import PackUnderTest, Quantity
+from cellguard_tools.testing.base import Name, PackUnderTest, Quantity
 from cellguard_tools.userfiles import Table, write_atomically
 
-Name = str | os.PathLike[str]
 _CORNERS = ("sensitive", "typical", "tolerant")
 
 

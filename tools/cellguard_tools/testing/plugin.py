@@ -25,6 +25,19 @@ def protected_pack(request: pytest.FixtureRequest) -> Callable[..., "testing.Pro
     return make
 
 
+@pytest.fixture
+def protected_board(request: pytest.FixtureRequest) -> Callable[..., "testing.ProtectedBoard"]:
+    """Makes packs behind a fake board, which is powered off after the test: protected_board("DW01H")."""
+
+    def make(*arguments: Any, **options: Any) -> "testing.ProtectedBoard":
+        board = testing.ProtectedBoard(*arguments, **options)
+        request.addfinalizer(board.close)
+        request.node.stash.setdefault(_PACKS, []).append(board)
+        return board
+
+    return make
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     report = (yield).get_result()

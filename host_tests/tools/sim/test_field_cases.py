@@ -1,0 +1,147 @@
+"""Kinds of trouble that people report, on every part: as an ideal IC, and as firmware on a fake Pico.
+
+The figures suit a DW01H and a 50 mΩ path, and are scaled to each part's thresholds and delays.
+"""
+
+from contextlib import ExitStack
+
+import pytest
+from pytest import approx
+
+from cellguard import parts
+from cellguard_tools.testing import ProtectedBoard, ProtectedPack
+
+SLEEPING = {"DV6240-ACVD", "DV6240-ACWD", "DP8261-SCB", "CM1006-HC"}
+REFUSING_0_V = {"DV6240-AABD", "DV6240-AALD", "DV6240-ACVD", "DV6240-ACWD", "CM1006-HC"}
+
+
+@pytest.fixture(params=parts.names())
+def part(request):
+    return parts.find(request.param)
+
+
+@pytest.fixture(params=["ideal", "firmware"])
+def ideal(request):
+    return request.param == "ideal"
+
+
+@pytest.fixture
+def make(part, ideal):
+    with ExitStack() as boards:
+        if ideal:
+            yield lambda **options: ProtectedPack(part.name, **options)
+        else:
+            yield lambda **options: boards.enter_context(ProtectedBoard(part.name, **options))
+
+
+def overload_a(part):
+    """4 A for a DW01H: a third over the limit."""
+    return part.discharge_overcurrent_mv / 50 * 4 / 3
+
+
+def tripped(pack):
+    return [event.faults for event in pack.trips]
+
+
+def test_a_surge_passes_and_a_longer_one_trips_after_the_delay(make, part, ideal):
+    pack, delay_s = make(voltage="3.9 V"), part.discharge_overcurrent_us / 1e6
+    for share_of_delay in (5 / 13, 30 / 13):
+        assert tripped(pack) == []
+        plugged_s = pack.time_s
+        pack.plug("load", current=overload_a(part))
+        pack.run(share_of_delay * delay_s)
+        pack.unplug("load")
+        pack.run("20 ms")
+    assert tripped(pack) == [["discharge_overcurrent"]]
+    assert pack.trips[0].time_s - plugged_s == approx(delay_s, abs=1e-9 if ideal else 0.002)
+    assert pack.discharge
+
+
+def test_a_fresh_cell_is_dead_until_a_charger_appears(make):
+    pack = make(voltage="3.8 V", first_connection_lock=True)
+    pack.plug("resistor", resistance="1 kΩ")
+    pack.run("200 ms")
+    assert not any(event.discharge for event in pack.events)
+    pack.plug("charger", current="100 mA")
+    pack.run("20 ms")
+    pack.unplug("charger")
+    pack.run("200 ms")
+    assert [event.faults for event in pack.events] == [["first_connection"], []]
+    assert pack.current_a == approx(-0.0038, rel=0.01)
+
+
+@pytest.mark.parametrize("cure", ["load gone", "charger"])
+def test_10_kohm_keeps_the_pack_off_after_a_short(make, cure):
+    pack = make(voltage="3.8 V")
+    pack.plug("resistor", resistance="10 kΩ")
+    pack.plug("short")
+    pack.run("1 ms")
+    pack.unplug("short")
+    pack.run("200 ms")
+    assert tripped(pack) == [["short_circuit"]] and not pack.discharge
+    if cure == "charger":
+        pack.plug("charger", current="100 mA")
+    else:
+        pack.unplug("resistor")
+    pack.run("20 ms")
+    assert pack.discharge and len(pack.trips) == 1
+
+
+def test_an_overload_that_stays_trips_exactly_once(make, part, ideal):
+    pack = make(voltage="3.8 V")
+    pack.plug("resistor", resistance=0.8 * 150 / part.discharge_overcurrent_mv)
+    pack.run(60 if ideal else 0.5)
+    assert tripped(pack) == [["discharge_overcurrent"]] and not pack.discharge
+
+
+def test_at_cut_off_a_self_recovering_part_cycles_and_a_sleeping_one_trips_once(make, part):
+    # 50 mV above release at rest, 100 mV below the limit under half the current that would trip.
+    load_a = part.discharge_overcurrent_mv / 100
+    rest_v, loaded_v = part.overdischarge_release_mv / 1000 + 0.05, part.overdischarge_mv / 1000 - 0.1
+    pack = make(voltage=rest_v, resistance=(rest_v - loaded_v) / load_a, capacity="20 Ah")
+    pack.plug("load", current=load_a)
+    pack.run(8 * part.overdischarge_us / 1e6)
+    if part.name in SLEEPING:
+        assert tripped(pack) == [["overdischarge"]] and pack.asleep
+        assert "cycling" not in pack.timeline()
+    else:
+        assert len(pack.trips) >= 6 and {event.faults[0] for event in pack.trips} == {"overdischarge"}
+        assert "cycling" in pack.timeline()
+
+
+def test_charging_starts_through_the_body_diode_after_cut_off(make, part):
+    pack = make(voltage=part.overdischarge_mv / 1000 - 0.1)
+    pack.plug("charger", current="100 mA")
+    pack.run("50 ms")
+    assert (pack.charge, pack.discharge) == (True, False)
+    assert pack.current_a == approx(0.1, rel=0.01) and -0.8 < pack.vm_v < -0.5
+
+
+def test_a_cell_at_0_v_is_charged_only_where_the_part_allows_it(make, part, ideal):
+    pack = make(voltage=0)
+    pack.plug("charger", current="100 mA")
+    currents_a = []
+    for _ in range(100):
+        pack.run("1 ms")
+        currents_a.append(pack.current_a)
+    assert not pack.discharge
+    if part.name in REFUSING_0_V:
+        assert max(currents_a) == 0
+    elif ideal:
+        assert min(currents_a) == approx(0.1, rel=0.01) and len(pack.events) == 2
+    else:  # a pin has no linear region, so a board charges in pulses
+        assert sum(currents_a) / 100 > 0.01
+
+
+def test_overcharge_clears_every_time(make, part, ideal):
+    high_v, low_v = part.overcharge_mv / 1000 + 0.05, part.overcharge_release_mv / 1000 - 0.1
+    pack = make(chemistry="fixed", voltage=low_v)
+    for times in range(1, 6 if ideal else 3):
+        pack.plug("charger", current="100 mA", voltage="5 V")
+        pack.set_cell(high_v)
+        pack.run(2 if ideal else 1.1 * part.overcharge_us / 1e6)
+        assert not pack.charge
+        pack.unplug("charger")
+        pack.set_cell(low_v)
+        pack.run("20 ms")
+        assert pack.charge and tripped(pack) == [["overcharge"]] * times
