@@ -1,3 +1,4 @@
+import contextlib
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from cellguard_tools import cli
 from cellguard_tools.deploy.image import find_image
 from cellguard_tools.errors import UserError
+from cellguard_tools.fakes import FakeBoard
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -29,6 +31,20 @@ def command(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def boot():
+    """Power up fake boards, and run each until its firmware has had time to start."""
+    with contextlib.ExitStack() as boards:
+
+        def power_up(*arguments, cell=None, vm=None, **options):
+            board = boards.enter_context(FakeBoard(*arguments, **options))
+            board.set_volts(cell=cell, vm=vm)
+            board.run_us(100_000)
+            return board
+
+        yield power_up
 
 
 @pytest.hookimpl(tryfirst=True)

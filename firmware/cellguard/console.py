@@ -62,9 +62,9 @@ class Console:
             self._offer(sample)
         return serial.flush() or bool(line or self._listing)
 
-    def status(self) -> "Message":
+    def status(self, kind: str = "status") -> "Message":
         status = self.service.status()
-        status["type"] = "status"
+        status["type"] = kind
         return status
 
     def send(self, message: "Message") -> None:
@@ -108,7 +108,7 @@ def serve(service: "Service") -> None:
         service.start()
         time.sleep_ms(_BUSY_MS)  # for the first readings
         service.poll()
-        console.send(console.status())
+        console.send(console.status("ready"))
         while True:
             busy = False
             try:

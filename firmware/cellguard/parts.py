@@ -105,7 +105,7 @@ class Part:
             kind = bool if field in SWITCHES else str if field in ("name", "sleep") else int
             if type(value) is not kind:
                 raise ValueError(f"{field} must be of type {kind.__name__}")
-            if field in DELAYS and not 0 < value <= _LONGEST_DELAY_US:
+            if field in DELAYS and not 0 < int(value) <= _LONGEST_DELAY_US:
                 raise ValueError(field + " must be between 1 us and 60 s")
         if self.sleep not in (NEVER_SLEEPS, SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL):
             raise ValueError("unknown sleep rule")

@@ -1,10 +1,8 @@
 """Why the chip last started, and how to quieten what a soft reset leaves running."""
 
-import time
-
 import machine
 
-from cellguard.compat import const
+from cellguard.compat import const, ticks_ms
 
 RP2_ADC = {"rp2040": 0x4004C000, "rp2350": 0x400A0000}
 _RP2_WATCHDOG = {"rp2040": 0x40058000, "rp2350": 0x400D8000}
@@ -37,7 +35,7 @@ def note_cause(chip: str) -> None:
     code = machine.reset_cause()
     _cause = "power_on" if code == machine.PWRON_RESET else "reset"
     if chip in _RP2_WATCHDOG:
-        if int(time.ticks_ms()) > _BOOT_MS:
+        if ticks_ms() > _BOOT_MS:
             _cause = "soft_reset"
         elif machine.mem32[_RP2_WATCHDOG[chip] + _WATCHDOG_REASON] & _WATCHDOG_TIMED_OUT:
             _cause = "watchdog"  # reset_cause() says that of machine.reset() too

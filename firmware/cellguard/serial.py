@@ -27,7 +27,7 @@ class Serial:
         self.backed_up = False  # the host is not reading
         self._line = ""
         self._echoed = 0
-        self._outbox = ""
+        self._outbox = "\n"  # ends whatever line a reset cut short
 
     def read_line(self) -> "str | None":
         """The next whole line. One over LONGEST_LINE is cut to one character more than that."""

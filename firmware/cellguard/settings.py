@@ -55,8 +55,10 @@ def load() -> Settings:
     """The stored settings, or none chosen if there is no file. ValueError names what is wrong with it."""
     try:
         return Settings(store.load(PATH, VERSION))
+    except store.NewerVersionError:
+        raise
     except ValueError as error:
-        raise type(error)(f"{PATH}: {error}")
+        raise ValueError(f"{PATH}: {error}")
 
 
 def _part(stored: "Any") -> "parts.Part | None":

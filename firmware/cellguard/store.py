@@ -12,12 +12,12 @@ class NewerVersionError(ValueError):
     """A later cellguard wrote this file. It must not be overwritten."""
 
 
-def decode(text: "str | bytes", version: int) -> "dict[str, Any]":
+def decode(text: bytes, version: int) -> "dict[str, Any]":
     data = json.loads(text)
     if not isinstance(data, dict) or not isinstance(data.get("version"), int):
         raise ValueError("it has no version")
     if data["version"] > version:
-        raise NewerVersionError("it is from a newer cellguard")
+        raise NewerVersionError("the file is from a newer cellguard")
     return data
 
 

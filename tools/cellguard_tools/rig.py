@@ -71,7 +71,8 @@ class Rig:
         output = self.serial_output
         lines = output[: output.rfind(b"\n") + 1]
         del output[: len(lines)]
-        return [json.loads(line) for line in lines.splitlines() if line.startswith(b"{")]
+        whole = [line for line in lines.splitlines() if line.startswith(b"{") and line.endswith(b"}")]
+        return [json.loads(line) for line in whole]
 
     def ask(self, command: str, timeout_us: float = 3e6) -> dict[str, Any]:
         """Type a console command and return its reply, with any logged events under "logged"."""

@@ -17,6 +17,8 @@ from cellguard.compat import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from cellguard.drivers.viper import ptr32
 
 FRAME_US = const(8)
@@ -64,7 +66,7 @@ class Sampler:
         self._memory = bytearray(2 * _RING_BYTES)  # the ring must be aligned to its size
         ring = (addressof(self._memory) + _RING_BYTES - 1) & -_RING_BYTES
         self._job = array("I", [reset.RP2_ADC[chip], ring, 0] + slots + [0, 0, 0, 0])
-        self._channels: list[DMA] = []
+        self._channels: list[Any] = []  # the stubs of DMA lack `channel`
         self.restart()
 
     def restart(self) -> None:
@@ -75,7 +77,8 @@ class Sampler:
             mem32[adc + 4 * _FIFO]
         mem32[adc + 4 * _FCS] = _FCS_TO_DMA | _FCS_SLIPPED  # writing those two bits clears them
 
-        to_ring, to_guard = self._channels = [DMA(), DMA()]
+        self._channels = [DMA(), DMA()]
+        to_ring, to_guard = self._channels
         to_guard.config(
             read=adc + 4 * _RESULT,
             write=self._guard_address,

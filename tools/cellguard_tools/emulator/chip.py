@@ -38,6 +38,7 @@ class Chip:
         self.to_board = bytearray()
         self.from_board = bytearray()
         self.host_reads = True
+        self._waiting_read: int | None = None  # the size of the packet that the board has room for
         self.erase_us = 0  # the emulated flash erases in no time, unless told otherwise
         self.on_reset: Callable[[], None] = lambda: None
         self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(by_watchdog=True)
@@ -91,7 +92,6 @@ class Chip:
         usb = self.mcu.usb_ctrl
         self._serial = serial = USBCDC(usb)
         serial.on_serial_data = self.from_board.extend
-        self._waiting_read: int | None = None
         control_read, buffer_ready = usb.on_endpoint_read, usb._indicate_buffer_ready
 
         def read(endpoint: int, size: int) -> None:

@@ -11,6 +11,15 @@ from cellguard_tools.fakes.cpu import Cpu
 _IS_FILE = 0x8000
 
 
+class _LostIfLeftOpen:
+    def __del__(self) -> None:
+        pass  # CPython would close the file, and so write to flash, at a moment of its own choosing
+
+
+class _TextFile(_LostIfLeftOpen, io.TextIOWrapper):
+    pass
+
+
 class Flash:
     """`files` is by path, with no leading slash. `on_write` is told of each change just before it lands."""
 
@@ -38,19 +47,16 @@ class Flash:
         if "r" not in mode and path.lstrip("/") not in self.files:
             change(cpu, path, b"")
 
-        class File(io.BytesIO):
+        class File(_LostIfLeftOpen, io.BytesIO):
             def close(self) -> None:
                 content = None if self.closed or "r" in mode else self.getvalue()
                 super().close()
                 if content is not None:
                     change(cpu, path, content)
 
-            def __del__(self) -> None:
-                pass  # what was never closed is lost
-
         file = File(b"" if "w" in mode else self._content(path))
         file.seek(0, io.SEEK_END if "a" in mode else io.SEEK_SET)
-        return file if "b" in mode else io.TextIOWrapper(file, "utf-8", newline="")
+        return file if "b" in mode else _TextFile(file, "utf-8", newline="")
 
     def _content(self, path: str) -> bytes:
         if path.lstrip("/") not in self.files:

@@ -1,0 +1,158 @@
+"""Broken inputs turn both gates off; hard but real conditions do not count as broken. On the host fakes."""
+
+import pytest
+
+from cellguard import parts
+from cellguard_tools.boards import load_board
+from cellguard_tools.fakes import pack_for
+from cellguard_tools.sim.cell import Cell
+from cellguard_tools.sim.devices import Charger, Load, Short
+
+ON, OFF = (True, True), (False, False)
+EVERY_PART = pytest.mark.parametrize("part", parts.names())
+
+
+def faults_seen(board):
+    return {fault for event in board.ask("events")["logged"] for fault in event["faults"]} - {"stopped"}
+
+
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+@pytest.mark.parametrize(
+    ("node", "pin_v", "cause"),
+    [
+        ("cell", 3.3, "cell input"),
+        ("cell", 0.0, "collapsed"),
+        ("vm", 3.3, "vm input"),
+        ("vm", 0.0, "vm input"),
+        ("sense", 3.3, "sense input"),  # where its bias takes it when the lead opens
+        ("sense", 0.0, "sense input"),
+    ],
+)
+def test_an_input_at_a_rail_holds_both_gates_off_until_it_is_mended(boot, kind, node, pin_v, cause):
+    board = boot("DW01H", kind)
+    board.hardware.adc.stuck[node] = pin_v
+    assert board.wait_for_gates(*OFF, 50_000) is not None
+    board.run_us(20_000)
+    changes = len(board.history)
+    board.run_us(1_000_000)
+    status = board.ask("status")
+    assert len(board.history) == changes
+    assert "sensor_fault" in status["faults"]
+    assert cause in status["cause"]
+    board.hardware.adc.stuck.clear()
+    assert board.wait_for_gates(*ON, 300_000) is not None
+
+
+@pytest.mark.parametrize("node", ["cell", "vm", "sense"])
+def test_an_input_that_is_at_a_rail_from_the_start_never_lets_a_gate_on(boot, node):
+    board = boot()
+    board.hardware.adc.stuck[node] = 3.3
+    board.reset()
+    changes = len(board.history)
+    board.run_us(500_000)
+    assert (board.gates, len(board.history)) == (OFF, changes)
+
+
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+def test_an_open_vm_lead_is_found_by_the_bias_voltage_it_reads(boot, kind):
+    board = boot("DW01H", kind)
+    board.set_volts(vm=board.board.vm_bias[0], sense=0)
+    assert board.wait_for_gates(*OFF, 50_000) is not None
+    board.run_us(1_000_000)
+    assert (board.gates, board.ask("status")["faults"]) == (OFF, ["sensor_fault"])
+    assert not any(board.is_high(gpio) for gpio in board.board.pulls.values())
+
+
+@EVERY_PART
+def test_field_case_the_top_resistor_opens_while_a_full_cell_charges(boot, part):
+    full_v = parts.find(part).overcharge_release_mv / 1000
+    pack = pack_for(load_board("pico"), Cell.fixed(full_v, 0.05))
+    pack.plug("charger", Charger(0.5, full_v + 1.5))
+    board = boot(part, pack=pack)
+    assert pack.reading.current_a == pytest.approx(0.5, abs=0.01)
+    board.hardware.adc.stuck["cell"] = 0.0
+    assert board.wait_for_gates(*OFF, 50_000) is not None
+    changes = len(board.history)
+    board.run_us(500_000)
+    assert (len(board.history), "sensor_fault" in board.ask("status")["faults"]) == (changes, True)
+    assert pack.reading.current_a < 1e-4
+
+
+def test_a_perfectly_steady_reading_is_no_fault(boot):
+    board = boot()
+    board.run_us(20_000_000)
+    assert (board.gates, faults_seen(board)) == (ON, set())
+
+
+@EVERY_PART
+def test_the_datasheets_own_steps_are_no_fault(boot, part):
+    board = boot(part, cell=3.5)
+    low_v = parts.find(part).overdischarge_mv / 1000 - 0.2
+    for cell, vm in [
+        (3.5, 1.6),
+        (3.5, 3.5),
+        (3.5, 0),
+        (3.5, -0.3),
+        (4.8, 0),
+        (low_v, 0),
+        (low_v, low_v),
+        (low_v, -4),
+    ]:
+        board.set_volts(cell=cell, vm=vm)
+        board.run_us(150_000)
+    assert "sensor_fault" not in faults_seen(board)
+
+
+@EVERY_PART
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+@pytest.mark.parametrize("cell_ohm", [0.02, 0.12])
+def test_a_real_short_is_a_short_even_if_it_flattens_the_cell(boot, part, kind, cell_ohm):
+    pack = pack_for(load_board(kind), Cell.fixed(3.7, cell_ohm))
+    board = boot(part, kind, pack=pack)
+    pack.plug("short", Short(0.001))
+    assert board.wait_for_gates(True, False, 1_500) is not None
+    board.run_us(300_000)
+    assert (board.gates, faults_seen(board)) == ((True, False), {"short_circuit"})
+
+
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+def test_a_load_that_drags_a_weak_supply_to_nothing_is_an_overcurrent(boot, kind):
+    pack = pack_for(load_board(kind), Cell.fixed(3.7, 0.9))
+    board = boot("DW01H", kind, pack=pack)
+    pack.plug("short", Short(0.001))
+    board.run_us(300_000)
+    assert (board.gates, faults_seen(board)) == ((True, False), {"discharge_overcurrent"})
+
+
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+def test_a_really_empty_cell_is_no_fault(boot, kind):
+    board = boot("DW01H", kind, cell=0.0, vm=-1.5)
+    assert (board.gates, faults_seen(board)) == ((True, False), {"overdischarge"})
+
+
+def test_a_cell_that_runs_down_to_nothing_is_no_fault(boot):
+    board = boot(cell=2.0)
+    for cell_mv in range(2000, -1, -10):
+        board.set_volts(cell=cell_mv / 1000)
+        board.run_us(1_000)
+    board.run_us(100_000)
+    assert faults_seen(board) == {"overdischarge", "zero_volt"}
+
+
+def test_the_desk_demos_knobs_may_be_turned_to_their_ends(boot):
+    board = boot("DW01H", "pico_desk")
+    for cell, vm in [(5.0, 0), (0.0, 0), (3.7, 1.65), (3.7, -1.65)]:
+        board.set_volts(cell=cell, vm=vm)
+        board.run_us(200_000)
+    assert "sensor_fault" not in faults_seen(board)
+
+
+def test_a_load_in_overcharge_is_no_short_and_no_fault(boot):
+    pack = pack_for(load_board("pico"), Cell.fixed(4.6))
+    board = boot("DV6240-AALD", pack=pack)
+    pack.plug("lamp", Load(0.2))
+    board.run_us(100_000)
+    assert (board.gates, pack.reading.vm_v > 0.5) == ((False, True), True)
+    pack.set_cell(4.4)
+    board.run_us(100_000)
+    assert (board.gates, faults_seen(board)) == (ON, {"overcharge"})
