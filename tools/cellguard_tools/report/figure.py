@@ -22,7 +22,7 @@ from cellguard_tools.report.style import FAULT_COLOURS, GREY, INK
 from cellguard_tools.report.trace import Span, Trace
 from cellguard_tools.report.words import state_name, volts
 
-_WIDTH_IN, _LEFT_IN, _RIGHT_IN = 12.5, 0.95, 2.15
+_WIDTH_IN, _LEFT_IN, _RIGHT_IN = 12.5, 1.0, 2.15
 _AXIS_IN = _WIDTH_IN - _LEFT_IN - _RIGHT_IN
 _LANE_IN, _GAP_IN, _ZOOM_IN, _ZOOM_GAP_IN = 0.3, 0.22, 1.45, 1.05
 _LETTER_IN = 0.066
@@ -137,12 +137,12 @@ def _draw_lanes(axes: Axes, run: Run, lanes: list[list[Span]], faults: dict[int,
     names = ["plugged in" if n == 0 else "" for n in range(len(lanes))] + ["charge", "discharge"]
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.set_yticks(range(len(names)), names)
-    axes.tick_params(length=0, labelcolor=INK)
+    axes.tick_params(length=0, pad=8, labelcolor=INK)
     axes.spines[:].set_visible(False)
     end = run.end_us / run.unit_us
     for row, lane in enumerate(lanes):
         bars = [(start_us / run.unit_us, (end_us - start_us) / run.unit_us) for start_us, end_us, _ in lane]
-        bars = [(start, max(width, _THINNEST * end)) for start, width in bars]
+        bars = [(start, max(width - 2 * _THINNEST * end, _THINNEST * end)) for start, width in bars]
         axes.broken_barh(bars, (row + 0.2, 0.16), color=GREY, linewidth=0)
         rooms = np.diff([start for start, _ in bars] + [1.1 * end]) / end * _AXIS_IN
         for (start, _), (_, _, name), room_in in list(zip(bars, lane, rooms, strict=True))[:_MOST_LABELS]:

@@ -28,7 +28,7 @@ def why(part: Part, previous_state: int, event: Event) -> str:
         clauses = [_ended(part, bit, event) for bit in _BITS if ended & bit]
     clauses += [_begun(part, bit, event) for bit in _BITS if begun & bit]
     if state & ~previous_state & ic.ASLEEP:
-        clauses.append(f"with no charger vm has risen to {volts(event.vm_mv)}, so the IC sleeps")
+        clauses.append(f"no charger holds vm ({volts(event.vm_mv)}) down, so the IC sleeps")
     elif previous_state & ~state & ic.ASLEEP and state & ic.OVERDISCHARGE:
         clauses.append(f"vm has been pulled down to {volts(event.vm_mv)}, which wakes the IC")
     text = "; ".join(clauses) or "nothing has changed"

@@ -79,5 +79,7 @@ def mark_levels(axes: Axes, levels: list[tuple[float, str, str, bool]]) -> None:
             push = max(0, gap - (places[n] - places[n - 1])) / 2
             places[n - 1], places[n] = places[n - 1] - push, places[n] + push
     for (value, label, colour, trips), place in zip(shown, places, strict=True):
-        axes.axhline(value, color=colour, linewidth=0.9, linestyle=(0, (5, 3) if trips else (1, 2.5)))
+        axes.axhline(
+            value, color=colour, zorder=4, linewidth=0.9, linestyle=(0, (5, 3) if trips else (1, 2.5))
+        )
         axes.text(1.008, place, label, color=colour, fontsize=8.5, va="center", transform=axes.transAxes)

@@ -24,9 +24,14 @@ def clock(time_us: int) -> str:
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{us:06}"
 
 
+def fault_words(name: str) -> str:
+    return "empty cell" if name == "zero_volt" else name.replace("_", " ")
+
+
 def state_name(state: int) -> str:
-    names = [name.replace("_", " ").replace("zero volt", "empty cell") for name in fault_names(state)]
-    return (" + ".join(names) or "normal") + (", asleep" if state & protector.ASLEEP else "")
+    return (" + ".join(map(fault_words, fault_names(state))) or "normal") + (
+        ", asleep" if state & protector.ASLEEP else ""
+    )
 
 
 def gates(state: int) -> str:

@@ -13,7 +13,7 @@ from cellguard.events import describe, fault_names
 from cellguard_tools import parts
 from cellguard_tools.errors import UserError
 from cellguard_tools.report import plot, progress, reasons, timeline, vcd
-from cellguard_tools.report.words import duration, gates, state_name
+from cellguard_tools.report.words import duration, fault_words, gates, state_name
 from cellguard_tools.sim.cell import FIXED
 from cellguard_tools.sim.engine import Simulation, TooManyEvents
 from cellguard_tools.sim.scenario_file import load_scenario, scenario_path, shipped_names
@@ -113,7 +113,7 @@ def _lines(simulation: Simulation) -> Iterator[str]:
         f"{format_quantity(scenario.path.resistance_ohm, 'ohm')} path\n"
     )
     yield from simulation.timeline()
-    trips = ", ".join(f"{name.replace('_', ' ')} × {count:,}" for name, count in _trips(simulation).items())
+    trips = ", ".join(f"{fault_words(name)} × {count:,}" for name, count in _trips(simulation).items())
     yield f"\nAfter {duration(simulation.now_us)}: {state_name(state)}; {gates(state)}."
     yield f"Trips: {trips or 'none'}."
 
