@@ -1,5 +1,6 @@
 """The public Python API: put your own load on a protected pack, and assert on what happens.
 
+>>> from cellguard_tools.testing import ProtectedPack
 >>> pack = ProtectedPack("DP8261", voltage="3.6 V")
 >>> pack.plug("load", current="2 A")
 >>> pack.run("1 s")
