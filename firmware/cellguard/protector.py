@@ -52,14 +52,22 @@ class Protector:
     running: begin with both gates on, as in the middle of a log, instead of judging the first reading.
     noisy: the readings come from an ADC, so one stray reading does not restart a delay,
         and a release needs three in a row.
+    rides_sags: a cell that an overload drags down does not count as empty, which would disarm the
+        current detectors. On a real pack the IC's supply capacitor sees to that.
     """
 
     def __init__(
-        self, part: "Part", first_connection_lock: bool = False, running: bool = False, noisy: bool = False
+        self,
+        part: "Part",
+        first_connection_lock: bool = False,
+        running: bool = False,
+        noisy: bool = False,
+        rides_sags: bool = False,
     ) -> None:
         self.part = part
         self._first_connection_lock = first_connection_lock
         self._noisy = noisy
+        self._rides_sags = rides_sags
         # One detector for each of the five lowest state bits.
         self._delay_us = {
             OVERCHARGE: part.overcharge_us,
@@ -90,7 +98,8 @@ class Protector:
             seen = OVERCHARGE
         elif cell_mv < part.overdischarge_mv:
             seen = OVERDISCHARGE
-            if self._too_empty(cell_mv, vm_mv):
+            sagging = self._rides_sags and not state and sense_mv > part.discharge_overcurrent_mv
+            if not sagging and self._too_empty(cell_mv, vm_mv):
                 state |= ZERO_VOLT
         if sense_mv > part.discharge_overcurrent_mv:
             seen |= _OVERLOAD if sense_mv > part.short_circuit_mv else DISCHARGE_OVERCURRENT

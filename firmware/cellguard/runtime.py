@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _TICKS_MASK = const(0x3FFFFFFF)
 _COUNT_BITS = const(15)
 _SETTLE_TICKS = const(3)
-_SAGGED_MV = const(1500)
 # With a gate off only the slow detectors run, so the tick can skip some turns.
 _TRIPPED_GAP_US = const(2_500)
 _ASLEEP_GAP_US = const(7_500)
@@ -115,11 +114,11 @@ class Runtime:
         self.scale()
         protector, sensors, state = self.protector, self.sensors, self.state
         cell_mv, vm_mv, sense_mv = self.cell_mv, self.vm_mv, self.sense_mv
-        if trouble & SHORT_CUT:
-            protector.short_detected()
-        if trouble & ADC_FAILED:
+        if trouble & ADC_FAILED:  # the guard, too, may have been given the wrong channel
             sensors.adc_failed(now_us)
         else:
+            if trouble & SHORT_CUT:
+                protector.short_detected()
             sensors.check(now_us, cell_mv, vm_mv, sense_mv, state)
 
         if sensors.cause or trouble & STALL_CUT:
@@ -129,8 +128,6 @@ class Runtime:
         else:
             if state or (self._settling and self._still_settling()):
                 sense_mv = 0  # this is not a current
-            elif cell_mv < _SAGGED_MV and sense_mv > protector.part.discharge_overcurrent_mv:
-                cell_mv = _SAGGED_MV  # taken for an empty cell, it would disarm the current detectors
             protector.step(now_us, cell_mv, vm_mv, sense_mv)
             wanted = protector.state
         if wanted != state:
@@ -159,6 +156,7 @@ class Runtime:
             driver.drive(not state & CHARGE_OFF, not state & DISCHARGE_OFF, pull, False)
         else:
             self._settling = _SETTLE_TICKS if self.sense_mv > self.protector.part.short_circuit_mv else 0
+            driver.rest(False)  # the guard counts samples, so they must be back at full rate
             driver.drive(True, True, PULL_NONE, not self._settling)
         self.longest_step_us = max(self.longest_step_us, (ticks_us() - self.last_tick_us) & _TICKS_MASK)
         driver.rest(state & ASLEEP != 0)

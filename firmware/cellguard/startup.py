@@ -65,7 +65,7 @@ def build_runtime(
     driver = driver or load_driver(board)
     runtime = Runtime(
         driver,
-        Protector(_as_sampled(part, driver), settings.first_connection_lock, noisy=True),
+        Protector(_as_sampled(part, driver), settings.first_connection_lock, noisy=True, rides_sags=True),
         SensorCheck(part, cell, vm, sense, board["sensor_checks"]),
         queue,
         (cell.span_mv, cell.bias, vm.span_mv, vm.bias, sense.span_mv, sense.bias),

@@ -8,7 +8,7 @@ from cellguard.events import Event
 from cellguard.protector import Protector
 from cellguard_tools.bench.figure import Figure
 from cellguard_tools.parts import Datasheet
-from cellguard_tools.sim.engine import Simulation, millivolts, step_protector
+from cellguard_tools.sim.engine import Simulation, millivolts
 from cellguard_tools.sim.pack import Pack
 from cellguard_tools.sim.scenario import Scenario
 from cellguard_tools.sim.scenario_file import load_scenario
@@ -23,14 +23,14 @@ def fixed_steps(
 ) -> list[Event]:
     """The plain way, with no search for crossings: look, step the protector, and let time pass."""
     pack = Pack.for_part(sheet, scenario.cell, scenario.path)
-    protector = Protector(sheet.part, scenario.first_connection_lock)
+    protector = Protector(sheet.part, scenario.first_connection_lock, rides_sags=True)
     script = deque(scenario.steps)
     events = []
     while pack.now_us <= end_us:
         while script and script[0].at_us <= pack.now_us:
             script.popleft().apply(pack)
         readings_mv = millivolts(pack.reading)
-        if step_protector(protector, pack.now_us, *readings_mv):
+        if protector.step(pack.now_us, *readings_mv):
             events.append(Event(pack.now_us, protector.state, *readings_mv))
             pack.drive(protector.charge, protector.discharge, protector.pull)
         pack.advance(step_us(pack.now_us))

@@ -37,7 +37,6 @@ from cellguard_tools.userfiles import Table
 MOST_EVENTS = 5_000_000
 _MOST_CHANGES_AT_ONCE = 8  # any more, and the protector and the pack are chasing each other
 _HOLD_US = 1000
-_SAGGED_MV = 1500
 _STRIDES_A_REPORT = 2000
 
 
@@ -49,16 +48,6 @@ def millivolts(reading: Reading) -> tuple[float, float, float]:
     """Rounded to a nanovolt, so that 3 A through 50 mΩ is 150 mV and not a hair above."""
     cell_v, vm_v, sense_v, _ = reading
     return round(cell_v * 1e9) / 1e6, round(vm_v * 1e9) / 1e6, round(sense_v * 1e9) / 1e6
-
-
-def step_protector(protector: Protector, now_us: int, cell_mv: float, vm_mv: float, sense_mv: float) -> bool:
-    """An IC rides out an overload's sag on its supply capacitor, and the firmware's tick does as this does.
-
-    Taken for an empty cell, the sag would disarm the current detectors.
-    """
-    if cell_mv < _SAGGED_MV and not protector.state and sense_mv > protector.part.discharge_overcurrent_mv:
-        cell_mv = _SAGGED_MV
-    return protector.step(now_us, cell_mv, vm_mv, sense_mv)
 
 
 class Simulation:
@@ -76,7 +65,7 @@ class Simulation:
         if part is not None:
             scenario = dataclasses.replace(scenario, part=part if isinstance(part, str) else part.name)
         self.scenario = scenario
-        self.protector = Protector(self.sheet.part, scenario.first_connection_lock)
+        self.protector = Protector(self.sheet.part, scenario.first_connection_lock, rides_sags=True)
         self.pack = Pack.for_part(self.sheet, scenario.cell, scenario.path)
         self.now_us = 0
         self.events = Events()  # the first is the start
@@ -217,7 +206,7 @@ class Simulation:
             for name, value in original.items():
                 if isinstance(value, dict | list):
                     setattr(self._twin, name, copy.copy(value))
-        step_protector(self._twin, self.pack.now_us, *millivolts(reading))
+        self._twin.step(self.pack.now_us, *millivolts(reading))
         if vars(self._twin) == original:
             return False
         self._twin = None
@@ -246,7 +235,7 @@ class Simulation:
             if self._trace is not None:
                 self._trace.add(now_us, *pack.reading)
             readings_mv = millivolts(pack.reading)
-            if self._held or not step_protector(protector, now_us, *readings_mv):
+            if self._held or not protector.step(now_us, *readings_mv):
                 break
             pack.drive(protector.charge, protector.discharge, protector.pull)
             states.append(protector.state)
