@@ -1,6 +1,5 @@
 """The latest events, kept across resets."""
 
-from cellguard import store
 from cellguard.compat import const
 from cellguard.events import Event
 
@@ -26,8 +25,10 @@ class EventLog:
         self.problem = ""  # why the file is not up to date
         self._writable = True
         self._paid_until_ms = 0
+        from cellguard import store
+
         try:
-            self._load()
+            self._restore(store.load(PATH, VERSION))
         except store.NewerVersionError as error:
             self._writable = False
             self.problem = str(error)
@@ -36,8 +37,7 @@ class EventLog:
         except OSError as error:
             self.problem = repr(error)
 
-    def _load(self) -> None:
-        data = store.load(PATH, VERSION)
+    def _restore(self, data: "dict[str, Any] | None") -> None:
         if data:
             rows = [
                 [int(value) for value in row[:6]] + [str(row[6])] for row in data["events"] if len(row) == 7
@@ -71,6 +71,8 @@ class EventLog:
 
     def save(self, now_ms: int) -> None:
         """Only with both gates off. A full filesystem is reported, but is no reason to stop protecting."""
+        from cellguard import store
+
         self.unsaved = False
         self._paid_until_ms = max(self._paid_until_ms, now_ms) + _SAVE_INTERVAL_MS
         if not self._writable:

@@ -117,9 +117,9 @@ class Protector:
         self._enter(state)
         return True
 
-    def steady(self) -> bool:
-        """Whether no delay is running and no release awaits confirmation."""
-        return not (self._timing or self._clear_once)
+    def pending(self) -> int:
+        """The faults whose delay is running; -1 while a stray reading or a release awaits the next step."""
+        return -1 if self._clear_once or self._timing & ~self._seen else self._timing
 
     def short_detected(self) -> None:
         """Latch a short circuit that hardware has timed, and has already cut."""

@@ -19,8 +19,9 @@ _TICKS_MASK = const(0x3FFFFFFF)
 _COUNT_BITS = const(15)
 _SETTLE_TICKS = const(3)
 # With a gate off only the slow detectors run, so the tick can skip some turns.
-_TRIPPED_GAP_US = const(2_500)
+_TRIPPED_GAP_US = const(3_500)
 _ASLEEP_GAP_US = const(7_500)
+_LONGEST_COAST_US = const(250_000)
 
 
 class Runtime:
@@ -33,11 +34,11 @@ class Runtime:
         sensors: "SensorCheck",
         queue: "EventQueue",
         scales: "tuple[int, ...]",
-        band: "tuple[int, ...]",
+        bands: "dict[int, tuple[int, ...]]",
         idle_pull: int,
     ) -> None:
         """scales: span and bias of cell, vm and sense.
-        band: the lowest and highest count of each at which no detector or sensor check has work.
+        bands: for what the protector has pending, the lowest and highest count of each that changes nothing.
         """
         self.driver = driver
         self.protector = protector
@@ -50,18 +51,19 @@ class Runtime:
         self.longest_step_us = 0  # from the start of a tick to the gates
         self._queue = queue
         self._scales = scales
-        self._band = band
+        self._bands = bands
+        self._band = bands[0]
         self._idle_pull = idle_pull
         self._reported = STOPPED
         self._burst_gap_us = driver.tick_us * 5 // 8
         self._least_gap_us = _TICKS_MASK
-        self._calm = False  # both gates are on, and nothing is under way
+        self._coast_us = 0  # for this long, readings inside the band need no step
         self._settling = 0
 
     def resume(self) -> None:
         """Start ticking. The first valid reading turns the gates on."""
         self.last_tick_us = ticks_us()
-        self._calm = False
+        self._coast_us = 0
         self._least_gap_us = self._burst_gap_us
         self.driver.resume(self.tick)
 
@@ -78,11 +80,12 @@ class Runtime:
             if gap_us <= self._least_gap_us:  # missed ticks arrive in a burst, with nothing new to read
                 return
             self.last_tick_us = now_us
+            if gap_us > self.longest_gap_us and not self.state:
+                self.longest_gap_us = gap_us
             driver = self.driver
             trouble = driver.read()
-            if self._calm and not trouble:
-                if gap_us > self.longest_gap_us:
-                    self.longest_gap_us = gap_us
+            self._coast_us = coast_us = self._coast_us - gap_us
+            if coast_us > 0 and not trouble:
                 # Nearly every tick ends here, at a third of the cost of a step that would change nothing.
                 cell, vm, sense = driver.counts
                 cell_low, cell_high, vm_low, vm_high, sense_low, sense_high = self._band
@@ -133,12 +136,20 @@ class Runtime:
         if wanted != state:
             self._enter(wanted)
 
-        steady = protector.steady() and not (sensors.doubtful or self._settling or wanted & STOPPED)
-        self._calm = steady and not wanted and sensors.calm
-        if steady and wanted:
-            self._least_gap_us = _ASLEEP_GAP_US if wanted & ASLEEP else _TRIPPED_GAP_US
-        else:
-            self._least_gap_us = self._burst_gap_us
+        self._plan(now_us)
+
+    def _plan(self, now_us: int) -> None:
+        """Decide how much the next ticks may leave out."""
+        state, sensors = self.state, self.sensors
+        pending = -1 if sensors.doubtful or self._settling or state & STOPPED else self.protector.pending()
+        self._coast_us = 0
+        self._least_gap_us = self._burst_gap_us
+        if state:
+            if not pending:
+                self._least_gap_us = _ASLEEP_GAP_US if state & ASLEEP else _TRIPPED_GAP_US
+        elif pending in self._bands and sensors.calm:
+            self._band = self._bands[pending]
+            self._coast_us = (self.protector.remaining_us(now_us) or 0) if pending else _LONGEST_COAST_US
 
     def _still_settling(self) -> bool:
         """vm takes a moment to fall after a gate turns on. Arm the guard once it has, or should have."""

@@ -22,8 +22,18 @@ _STEADY_MS = const(2_000)  # a fault must stand this long before the gates are b
 
 
 def unload() -> None:
-    """Give back the memory of the modules that only starting and rare commands need."""
-    for name in ("parts", "settings", "scale", "startup", "commands", "selftest", "drivers.rp2_programs"):
+    """Give back the memory of the modules that only starting, saving and rare commands need."""
+    sys.modules.pop("rp2", None)  # for its PIO assembler
+    for name in (
+        "parts",
+        "settings",
+        "store",
+        "scale",
+        "startup",
+        "commands",
+        "selftest",
+        "drivers.rp2_programs",
+    ):
         name = "cellguard." + name
         if sys.modules.pop(name, None):
             package, name = name.rsplit(".", 1)
@@ -64,8 +74,8 @@ class Service:
         except Exception as error:
             self.cause = f"cannot start: {error}"
             self._record(self.cause)
-        unload()
         log.save(self.queue.uptime_ms())  # now, while the gates are still off
+        unload()
         if self.runtime:
             self.runtime.resume()
         return self.runtime is not None
@@ -115,6 +125,7 @@ class Service:
                     self._log.save(now_ms)
                 finally:
                     runtime.resume()
+                unload()
 
     def status(self) -> "dict[str, Any]":
         """The latest readings and state, and how the board is set up."""

@@ -2,7 +2,7 @@
 
 from cellguard.drivers import load_driver
 from cellguard.parts import DELAYS, Part
-from cellguard.protector import PULL_DOWN, PULL_NONE, Protector
+from cellguard.protector import OVERCHARGE, OVERDISCHARGE, PULL_DOWN, PULL_NONE, Protector
 from cellguard.runtime import Runtime
 from cellguard.scale import Scale
 from cellguard.sensors import LIVE_MV, OPEN_MV, SensorCheck
@@ -33,15 +33,22 @@ def _as_sampled(part: Part, driver: "Driver") -> Part:
     return fields
 
 
-def _band(part: Part, cell: Scale, vm: Scale, sense: Scale) -> "tuple[int, ...]":
-    band = []
-    for scale, low_mv, high_mv in (
-        (cell, max(part.overdischarge_mv, LIVE_MV), part.overcharge_mv),
-        (vm, vm.low_mv + 1, min(vm.high_mv, OPEN_MV) - 1),
-        (sense, max(part.charge_overcurrent_mv, sense.low_mv + 1), part.discharge_overcurrent_mv),
-    ):
-        band += [scale.to_count(low_mv), scale.to_count(high_mv + 1) - 1]
-    return tuple(band)
+def _counts(scale: Scale, low_mv: int, high_mv: int) -> "tuple[int, int]":
+    """The counts that read from `low_mv` to `high_mv` and are off the rails."""
+    return scale.to_count(max(low_mv, scale.low_mv + 1)), scale.to_count(min(high_mv + 1, scale.high_mv)) - 1
+
+
+def _bands(part: Part, cell: Scale, vm: Scale, sense: Scale) -> "dict[int, tuple[int, ...]]":
+    vm_band = _counts(vm, vm.low_mv, OPEN_MV - 1)
+    sense_band = _counts(sense, part.charge_overcurrent_mv, part.discharge_overcurrent_mv)
+    return {
+        pending: _counts(cell, max(low_mv, LIVE_MV), high_mv) + vm_band + sense_band
+        for pending, low_mv, high_mv in (
+            (0, part.overdischarge_mv, part.overcharge_mv),
+            (OVERCHARGE, part.overcharge_mv + 1, cell.high_mv),
+            (OVERDISCHARGE, part.zero_volt_mv, part.overdischarge_mv - 1),
+        )
+    }
 
 
 def build_runtime(
@@ -69,7 +76,7 @@ def build_runtime(
         SensorCheck(part, cell, vm, sense, board["sensor_checks"]),
         queue,
         (cell.span_mv, cell.bias, vm.span_mv, vm.bias, sense.span_mv, sense.bias),
-        _band(part, cell, vm, sense),
+        _bands(part, cell, vm, sense),
         PULL_DOWN if board["idle_pull_down"] else PULL_NONE,
     )
     driver.open(sense.to_count(part.short_circuit_mv + 1), part.short_circuit_us)

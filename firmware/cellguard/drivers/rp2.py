@@ -39,10 +39,11 @@ class Rp2Driver(PortableDriver):
 
     def read(self) -> int:
         trouble = self._guard.poll()
-        if self._sampler.read(self.counts) and not trouble & ADC_FAILED:
-            return trouble
-        self._failed = True
-        return trouble | ADC_FAILED
+        if not self._sampler.read(self.counts):
+            trouble |= ADC_FAILED
+        if trouble and trouble & ADC_FAILED:
+            self._failed = True
+        return trouble
 
     def drive(self, charge: bool, discharge: bool, pull: int, armed: bool) -> None:
         self._guard.drive(charge, discharge, armed)

@@ -20,6 +20,7 @@ _DEAD_MAN_HZ = const(25_600)  # 32 rounds of 32 cycles make 40 ms
 _FDEBUG = const(2)
 _TXF0 = const(4)
 _IRQ = const(12)
+_SM1_INSTR = const(60)
 _FDEBUG_TXOVER0 = const(1 << 16)
 _SM0_PINCTRL_ADDRESS = 0x502000DC
 
@@ -84,8 +85,10 @@ class Guard:
         pio[_IRQ] = flags & 0b11
         return flags & int(self._watched)
 
-    def feed(self) -> None:
-        self._dead_man.exec(self._feed)
+    @micropython.viper
+    def feed(self) -> bool:  # viper has no `None` to annotate
+        ptr32(0x50200000)[_SM1_INSTR] = int(self._feed)
+        return True
 
     def count_for_slow_clock(self, slow: bool) -> None:
         self._feed = _SET_X | (10 if slow else 31)
