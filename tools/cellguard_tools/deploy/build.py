@@ -3,11 +3,12 @@
 import functools
 import json
 import pprint
+import re
 import subprocess
 import tempfile
 from pathlib import Path
 
-import mpy_cross
+import mpy_cross  # type: ignore[import-untyped]
 
 from cellguard import parts, settings
 from cellguard.parts import Part
@@ -17,6 +18,7 @@ from cellguard_tools.resources import PACKAGE_DIR, SCRIPTS_DIR
 
 SETTINGS_FILE = settings.PATH.lstrip("/")
 _ARCHITECTURE = "armv6m"  # of the RP2 driver's viper code; the RP2350's Arm cores run it too
+_TYPING_GUARD = re.compile(rb"TYPE_CHECKING = False\r?\nif TYPE_CHECKING:")
 
 
 def modules(driver: str) -> list[str]:
@@ -45,7 +47,8 @@ def stored_part(part: Part) -> str | dict[str, object]:
 def compile_module(name: str, source: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
-        source_path.write_bytes(source)
+        # mpy-cross drops a block under `if False`, which saves 1 KB of the heap.
+        source_path.write_bytes(_TYPING_GUARD.sub(b"if False:", source))
         # -O3 drops the line numbers, which would take 2 KB of the heap.
         arguments = [f"-march={_ARCHITECTURE}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)

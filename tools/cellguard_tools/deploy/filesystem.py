@@ -11,21 +11,21 @@ PICO_BLOCKS = 352
 _DISK_VERSION = 0x20000  # 2.0, which every MicroPython mounts
 
 
-def _littlefs(context: UserContext, blocks: int) -> LittleFS:
+def _littlefs(context: UserContext, blocks: int, disk_version: int = 0) -> LittleFS:
     return LittleFS(
         context=context,
         mount=False,
         block_size=BLOCK_BYTES,
         block_count=blocks,
         prog_size=256,
-        disk_version=_DISK_VERSION,
+        disk_version=disk_version,
     )
 
 
 def pack(files: Mapping[str, bytes], blocks: int = PICO_BLOCKS) -> bytes:
     """A filesystem image that holds `files`, keyed by their paths."""
     context = UserContext(buffsize=BLOCK_BYTES * blocks)
-    filesystem = _littlefs(context, blocks)
+    filesystem = _littlefs(context, blocks, _DISK_VERSION)
     filesystem.format()
     filesystem.mount()
     for name, content in files.items():

@@ -1,0 +1,86 @@
+"""The arithmetic of calibration, and the voltages at which to take its readings.
+
+Each channel gets a straight line through two points. For vm and sense one of them is zero, since their
+thresholds are a few tens of millivolts from it. For the cell both lie near its thresholds: an ESP32 cannot
+read 0 V there, and no threshold is near it.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from cellguard import settings
+from cellguard.parts import Part
+from cellguard_tools.errors import UserError
+
+_MARGIN_MV = 200  # more than an uncalibrated board is out, so that each step finds the gates as it expects
+_LOAD_SHARE = 0.7  # of the overcurrent threshold
+_LEAST_SPAN_UV = {"cell": 500_000, "vm": 500_000, "sense": 5_000}
+
+
+class ImplausibleError(UserError):
+    """No sound board gives these readings."""
+
+
+class Step(NamedTuple):
+    """What is at the nodes during one step, roughly, and which channels take a point from it."""
+
+    name: str
+    cell_v: float
+    vm_v: float
+    sense_v: float
+    channels: tuple[str, ...]
+
+
+class Point(NamedTuple):
+    reading_uv: float  # the board's `raw`
+    true_uv: float  # the multimeter's
+
+
+def steps(part: Part) -> tuple[Step, Step, Step]:
+    """Zero; a full cell under a load; and an empty one, cut off, where that load pulls vm up to the cell."""
+    high_v = round((part.overcharge_mv - _MARGIN_MV) / 1000, 1)
+    low_v = round((part.overdischarge_mv - _MARGIN_MV) / 1000, 1)
+    load_v = round(part.discharge_overcurrent_mv * _LOAD_SHARE) / 1000
+    return (
+        Step("zero", high_v, 0, 0, ("vm", "sense")),
+        Step("high", high_v, load_v, load_v, ("cell", "sense")),
+        Step("low", low_v, low_v, 0, ("cell", "vm")),
+    )
+
+
+def fit(channel: str, first: Point, second: Point) -> list[int]:
+    """[gain_ppm, offset_uv], where true voltage = reading × gain + offset."""
+    true_span_uv, read_span_uv = second.true_uv - first.true_uv, second.reading_uv - first.reading_uv
+    if abs(true_span_uv) < _LEAST_SPAN_UV[channel]:
+        raise ImplausibleError(
+            f"the two points for {channel} are only {abs(true_span_uv) / 1000:.1f} mV apart; "
+            f"they need {_LEAST_SPAN_UV[channel] // 1000} mV"
+        )
+    gain_ppm = round(settings.UNITY_PPM * true_span_uv / read_span_uv) if read_span_uv else 0
+    if abs(gain_ppm - settings.UNITY_PPM) > settings.GAIN_LIMIT_PPM:
+        raise ImplausibleError(
+            f"{channel} moved by {true_span_uv / 1000:.1f} mV on the meter but {read_span_uv / 1000:.1f} mV "
+            f"on the board, and a sound board is within {settings.GAIN_LIMIT_PPM / 10_000:g} %: "
+            "check the probes and that input's resistors"
+        )
+    return _through(channel, first, gain_ppm)
+
+
+def zero_only(channel: str, reading_uv: float) -> list[int]:
+    """The correction that makes this reading zero, and leaves the gain alone."""
+    return _through(channel, Point(reading_uv, 0), settings.UNITY_PPM)
+
+
+def solve(points: Mapping[str, Sequence[Point]]) -> dict[str, list[int]]:
+    """The correction of each channel from its two points."""
+    return {channel: fit(channel, *pair) for channel, pair in points.items()}
+
+
+def _through(channel: str, point: Point, gain_ppm: int) -> list[int]:
+    offset_uv = round(point.true_uv - point.reading_uv * gain_ppm / settings.UNITY_PPM)
+    if abs(offset_uv) > (limit_uv := settings.OFFSET_LIMITS_UV[channel]):
+        raise ImplausibleError(
+            f"{channel} would read {-offset_uv / 1000:+.0f} mV at zero, and a sound board is within "
+            f"{limit_uv // 1000} mV: check that input's wiring and resistors"
+        )
+    return [gain_ppm, offset_uv]

@@ -1,0 +1,241 @@
+"""The host's end of the board's console.
+
+with Link() as link:
+    print(link.status["part"])
+    for item in link.stream(100):
+        ...  # a Sample or an Event
+"""
+
+import json
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+from cellguard.events import Event
+from cellguard.parts import Part
+from cellguard_tools.device.ports import LinkError, close_port, find_port, lasting_name, open_port, patience_s
+from cellguard_tools.errors import UserError
+
+Message = dict[str, Any]
+
+_REPLIES = ("ok", "error", "status")
+_LONGEST_LINE = 4096
+_RETRY_S = 0.2
+_GREETINGS = 5  # a board that is still starting may miss one
+
+
+class Sample(NamedTuple):
+    """The readings are None while the protector is stopped, and the current also with no sense input."""
+
+    time_us: int
+    state: int
+    cell_mv: int | None
+    vm_mv: int | None
+    sense_mv: int | None
+    current_ma: int | None  # positive while charging
+
+
+class RefusedError(UserError):
+    """The board answered a command with an error."""
+
+
+class NotRunningError(LinkError):
+    """The port opens, but no cellguard console answers."""
+
+
+class Link:
+    """An open console, for one thread. Losing the board raises LinkError; `reconnect` finds it again.
+
+    `status` is the latest that the board gave.
+    """
+
+    def __init__(self, port: str | None = None, wait_s: float = 0) -> None:
+        """port: what --port takes. wait_s: how long to keep trying."""
+        self._name = port
+        self.status: Message = {}
+        self._logged: list[Event] = []
+        self._connect(wait_s)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._port.is_open:
+            try:
+                self._write("stream off")
+            except LinkError:
+                return
+            close_port(self._port)
+
+    def reconnect(self, wait_s: float = 0) -> None:
+        close_port(self._port)
+        self._connect(wait_s)
+
+    def ask(self, command: str, takes_s: float = 0) -> Message:
+        """The reply to a command. Samples and events that arrive meanwhile are kept for `receive`."""
+        self._write(command)
+        reply = self._reply(_REPLIES, patience_s(self.device) * (1 + takes_s))
+        if reply is None:
+            raise self._lost(f"the board on {self.device} stopped answering")
+        if reply["type"] == "error":
+            raise RefusedError(f"the board refused `{command}`: {_printable(reply.get('message'))}")
+        return reply
+
+    def part(self) -> Part | None:
+        """The part in the board's settings, which may be one of the user's own."""
+        try:
+            fields = self.ask("part")["part"]
+        except RefusedError:  # damaged settings, as `status` says
+            return None
+        return Part(fields) if fields else None
+
+    def logged_events(self) -> list[Event]:
+        """The board's event log, oldest first."""
+        self._logged = []
+        self.ask("events")
+        return self._logged
+
+    def stream(self, period_ms: int) -> Iterator[Sample | Event]:
+        """Samples at that period and events as they happen, until the board is lost."""
+        self.start_stream(period_ms)
+        while True:
+            if item := self.receive(1):
+                yield item
+
+    def start_stream(self, period_ms: int) -> None:
+        self.ask(f"stream {period_ms}")
+        self._period_ms = period_ms
+
+    def receive(self, timeout_s: float) -> Sample | Event | None:
+        """The next sample or event, or None if none comes in that time."""
+        deadline_s = time.monotonic() + timeout_s
+        while not self._unasked:
+            message = self._next_message()
+            if not self._period_ms:
+                self._heard_s = time.monotonic()
+            elif message and message["type"] == "ready":  # it restarted behind a port that stayed open
+                self.start_stream(self._period_ms)
+            elif time.monotonic() - self._heard_s > patience_s(self.device) + self._period_ms / 500:
+                raise self._lost(f"the board on {self.device} stopped answering")
+            if not self._unasked and b"\n" not in self._input and time.monotonic() >= deadline_s:
+                return None
+        return self._unasked.popleft()
+
+    def _connect(self, wait_s: float) -> None:
+        deadline_s = time.monotonic() + wait_s
+        while True:
+            try:
+                self.device = find_port(self._name)
+                self._port = open_port(self.device)
+                self._greet()
+                self._name = lasting_name(self.device)
+                return
+            except LinkError:
+                if time.monotonic() >= deadline_s:
+                    raise
+                time.sleep(_RETRY_S)
+
+    def _greet(self) -> None:
+        self._input = bytearray()
+        self._unasked: deque[Sample | Event] = deque()
+        self._period_ms = 0
+        self._heard_s = time.monotonic()
+        self._at_prompt = False
+        for _ in range(_GREETINGS):
+            # The first line ends whatever a person left half typed.
+            self._write("?\r\nstatus")
+            if self._reply(("status",), patience_s(self.device) / _GREETINGS):
+                self._write("stream off")
+                if self._reply(("ok",), patience_s(self.device)):  # and no reply is still on its way
+                    self._unasked = deque(item for item in self._unasked if isinstance(item, Event))
+                    return
+            if self._at_prompt:
+                break
+        close_port(self._port)
+        doing = "is at MicroPython's prompt" if self._at_prompt else "does not answer"
+        raise NotRunningError(
+            f"the board on {self.device} {doing}, so cellguard's console is not running: "
+            "reset it, or install it with `cellguard flash`"
+        )
+
+    def _reply(self, kinds: tuple[str, ...], timeout_s: float) -> Message | None:
+        deadline_s = time.monotonic() + timeout_s
+        while time.monotonic() < deadline_s and not self._at_prompt:
+            message = self._next_message()
+            if message and message["type"] in kinds:
+                return message
+        return None
+
+    def _next_message(self) -> Message | None:
+        """Take in the next line of JSON. None if there is no such line yet."""
+        if b"\n" not in self._input:
+            del self._input[:-_LONGEST_LINE]
+            self._read()
+        line, newline, rest = self._input.partition(b"\n")
+        self._at_prompt = self._input == b">>> "
+        if not newline:
+            return None
+        self._input = rest
+        return self._take(bytes(line))
+
+    def _take(self, line: bytes) -> Message | None:
+        """None for an echo, a program's own printing, or a line that a reset tore."""
+        try:
+            message: Message = json.loads(line)
+            kind = message["type"]
+            if kind == "sample":
+                self._unasked.append(_sample(message))
+            elif kind == "event":
+                self._unasked.append(_event(message))
+            elif kind == "logged":
+                self._logged.append(_event(message))
+            elif kind in ("status", "ready"):
+                self.status = message
+        except (ValueError, TypeError, KeyError):
+            return None
+        self._heard_s = time.monotonic()
+        return message
+
+    def _read(self) -> None:
+        try:
+            data = self._port.read(1)
+            while data and len(data) < _LONGEST_LINE and data[-1:] != b"\n" and self._port.in_waiting:
+                data += self._port.read(self._port.in_waiting)
+        except OSError:
+            raise self._lost(f"the board on {self.device} was unplugged or reset") from None
+        self._input += data
+
+    def _write(self, command: str) -> None:
+        try:
+            self._port.write(command.encode() + b"\r\n")
+        except OSError:
+            raise self._lost(f"the board on {self.device} was unplugged or reset") from None
+
+    def _lost(self, problem: str) -> LinkError:
+        close_port(self._port)
+        return LinkError(problem)
+
+
+def _printable(text: object) -> str:
+    return "".join(character if character.isprintable() else "?" for character in str(text))
+
+
+def _sample(message: Message) -> Sample:
+    readings = (message[name] for name in ("cell_mv", "vm_mv", "sense_mv", "current_ma"))
+    return Sample(int(message["time_ms"]) * 1000, int(message["state"]), *readings)
+
+
+def _event(message: Message) -> Event:
+    return Event(
+        int(message["time_ms"]) * 1000,
+        int(message["state"]),
+        message["cell_mv"],
+        message["vm_mv"],
+        message["sense_mv"],
+        _printable(message["cause"]),
+        message["boot"],
+    )
