@@ -1,0 +1,109 @@
+"""The parts against their datasheets. Every figure here is transcribed from a sheet, as min/typ/max."""
+
+import json
+
+import pytest
+
+from cellguard import parts
+from cellguard_tools.parts import all_parts, load_part
+
+# In volts: V_CU, V_CR, V_DL, V_DR, V_DI, V_SH, V_CI and the 0 V level.
+THRESHOLDS = {
+    "DV6240-AABD": "4.455/4.475/4.495 4.225/4.275/4.325 2.45/2.5/2.55 2.85/2.9/2.95"
+    " .060/.065/.070 .150/.190/.230 -.055/-.050/-.045 .7/1.2/1.7",
+    "DV6240-AACD": "4.400/4.420/4.440 4.170/4.220/4.270 2.45/2.5/2.55 2.85/2.9/2.95"
+    " .045/.050/.055 .260/.300/.340 -.045/-.040/-.035 0/.7/1.7",
+    "DV6240-AALD": "4.455/4.475/4.495 4.225/4.275/4.325 2.45/2.5/2.55 2.85/2.9/2.95"
+    " .040/.045/.050 .055/.095/.135 -.045/-.040/-.035 .7/1.2/1.7",
+    "DV6240-ABJD": "4.405/4.425/4.445 4.175/4.225/4.275 2.75/2.8/2.85 2.95/3.0/3.05"
+    " .125/.130/.135 .340/.380/.420 -.135/-.130/-.125 0/.7/1.7",
+    "DV6240-ACVD": "4.405/4.425/4.445 4.175/4.225/4.275 2.75/2.8/2.85 2.75/2.8/2.85"
+    " .045/.050/.055 .110/.150/.190 -.055/-.050/-.045 .7/1.2/1.7",
+    "DV6240-ACWD": "4.260/4.280/4.300 4.030/4.080/4.130 2.75/2.8/2.85 2.75/2.8/2.85"
+    " .045/.050/.055 .110/.150/.190 -.055/-.050/-.045 .7/1.2/1.7",
+    # Its sheet has no 0 V level, and the DP sheets give only a minimum: the typical 1.2 V is an assumption.
+    "DW01H": "4.25/4.30/4.35 4.05/4.10/4.15 2.30/2.40/2.50 2.90/3.00/3.10"
+    " .12/.15/.18 .80/1.00/1.20 -.8/-.5/-.2 -/1.2/-",
+    "DP8261-SCB": "4.400/4.425/4.450 4.175/4.225/4.275 2.95/3.00/3.05 2.95/3.00/3.05"
+    " .065/.080/.095 .35/.50/.65 -.110/-.080/-.050 1.2/1.2/-",
+    "CM1006-HC": "4.240/4.275/4.310 4.025/4.075/4.125 2.4/2.5/2.6 2.9/3.0/3.1"
+    " .135/.150/.165 .8/1.0/1.2 -.180/-.150/-.120 .9/1.2/1.5",
+    "DP8231-SAC": "3.95/4.00/4.05 3.75/3.80/3.85 1.75/1.80/1.85 1.95/2.00/2.05"
+    " .170/.200/.230 .35/.5/.65 -.230/-.200/-.170 1.2/1.2/-",
+}
+# In milliseconds: overcharge, overdischarge, discharge overcurrent, short circuit, charge overcurrent.
+CODE_1 = "700/1000/1300 44.8/64/83.2 11.2/16/20.8 .150/.250/.350 5.6/8/10.4"
+CODE_2 = "700/1000/1300 22.4/32/41.6 11.2/16/20.8 .150/.250/.350 5.6/8/10.4"
+DELAYS = {
+    "DV6240-AABD": CODE_2,
+    "DV6240-AACD": CODE_1,
+    "DV6240-AALD": CODE_1,
+    "DV6240-ABJD": CODE_1,
+    "DV6240-ACVD": CODE_2,
+    "DV6240-ACWD": CODE_2,
+    "DW01H": "-/100/200 -/80/120 5/13/20 -/.005/.050 -/-/-",
+    "DP8261-SCB": "800/1000/1200 50/100/200 5/10/15 .150/.300/.450 5/10/15",
+    "CM1006-HC": "500/1000/2000 64/128/256 4/8/16 .125/.280/.500 4/8/16",
+    "DP8231-SAC": "800/1000/1200 50/100/200 5/10/20 .150/.300/.450 5/10/20",
+}
+DV6240 = {name for name in THRESHOLDS if name.startswith("DV6240")}
+
+
+@pytest.mark.parametrize("name", THRESHOLDS)
+def test_every_number(name):
+    sheet = load_part(name)
+    for field, text in zip(
+        parts.THRESHOLDS + parts.DELAYS, f"{THRESHOLDS[name]} {DELAYS[name]}".split(), strict=True
+    ):
+        low, high = sheet.limits.get(field, (None, None))
+        expected = [None if value == "-" else round(float(value) * 1000) for value in text.split("/")]
+        assert [low, getattr(sheet.part, field), high] == expected, field
+
+
+def test_every_rule():
+    def having(test):
+        return {sheet.name for sheet in all_parts() if test(sheet.part)}
+
+    assert having(lambda part: True) == set(THRESHOLDS)
+    inhibited = {"DV6240-AABD", "DV6240-AALD", "DV6240-ACVD", "DV6240-ACWD", "CM1006-HC"}
+    assert having(lambda part: not part.zero_volt_charging) == inhibited
+    assert having(lambda part: part.sleep == "above_half_cell") == {
+        "DV6240-ACVD",
+        "DV6240-ACWD",
+        "DP8261-SCB",
+    }
+    assert having(lambda part: part.sleep == "near_cell") == {"CM1006-HC"}
+    assert having(lambda part: part.charger_holds_overcharge) == DV6240 | {"CM1006-HC"}
+    assert having(lambda part: part.short_releases_early) == DV6240
+    assert having(lambda part: part.overcharge_pulls_up) == {"DP8261-SCB", "DP8231-SAC"}
+
+
+def test_the_pulls_that_the_sheets_state():
+    dv6240, dw01h, cm1006 = map(load_part, ("DV6240-AABD", "DW01H", "CM1006"))
+    assert (dv6240.pull_up_ohm, dv6240.pull_down_ohm, dw01h.pull_down_ohm) == (300e3, 60e3, 100e3)
+    assert (cm1006.pull_up_ohm, cm1006.pull_down_ohm) == (1500e3, 20e3)
+
+
+def test_trip_currents(command):
+    fields = json.loads(command("parts", "cm1006", "--resistance", "50 mΩ", "--json")[1])["CM1006-HC"]
+    assert fields["thresholds_v"]["overcharge"] == {"min": 4.24, "typ": 4.275, "max": 4.31}
+    assert fields["trip_currents_a"] == {
+        "discharge_overcurrent": {"min": 2.7, "typ": 3, "max": 3.3},
+        "short_circuit": {"min": 16, "typ": 20, "max": 24},
+        "charge_overcurrent": {"min": 2.4, "typ": 3, "max": 3.6},
+    }
+
+
+def test_the_tables(command):
+    listing = command("parts")[1]
+    assert all(name in listing for name in THRESHOLDS)
+    detail = command("parts", "dw01h", "--resistance", "0.05")[1]
+    assert "2.4 / 3 / 3.6" in detail
+    assert "Charger detection" in detail
+
+
+@pytest.mark.parametrize(("name", "hint"), [("dw10h", "did you mean DW01H"), ("dv6240", "is a family")])
+def test_an_unknown_part(command, name, hint):
+    status, output, error = command("parts", name)
+    assert (status, output) == (2, "")
+    assert hint in error

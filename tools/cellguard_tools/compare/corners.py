@@ -1,0 +1,76 @@
+"""A part at the ends of its tolerances, and what its first trips there prove about every unit.
+
+Until the first trip all units see the same voltages. A nearer threshold or a shorter delay can only bring
+that trip forward, so the most sensitive and the most tolerant unit bound the rest. All minimums, or all
+maximums, would not: a low overcharge threshold is sensitive, but a low overdischarge threshold is tolerant.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from cellguard import parts, protector
+from cellguard.events import Event, fault_names
+from cellguard.parts import Part
+from cellguard_tools.parts import Datasheet
+
+_SENSITIVE_WHEN_HIGH = (
+    "overdischarge_mv",
+    "overdischarge_release_mv",
+    "charge_overcurrent_mv",
+    "zero_volt_mv",
+)
+_NO_TRIP = protector.FIRST_CONNECTION | protector.STOPPED | protector.ASLEEP
+
+
+@dataclass(frozen=True)
+class Trip:
+    time_us: int
+    faults: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: str  # "never", "may" or "always"
+    corners: dict[str, Trip | None]
+
+    @property
+    def faults(self) -> list[str]:
+        return list(dict.fromkeys(fault for trip in self.corners.values() if trip for fault in trip.faults))
+
+
+def first_trip(events: Iterable[Event]) -> Trip | None:
+    trips = (Trip(it.time_us, fault_names(it.state & ~_NO_TRIP)) for it in events if it.state & ~_NO_TRIP)
+    return next(trips, None)
+
+
+def corner(sheet: Datasheet, sensitive: bool) -> Part:
+    """A delay that the sheet gives no minimum may be as short as 1 µs; other open limits stay typical."""
+    changes = {}
+    for field, (low, high) in sheet.limits.items():
+        limit = high if sensitive == (field in _SENSITIVE_WHEN_HIGH) else low
+        if limit is not None:
+            changes[field] = limit
+        elif sensitive and field in parts.DELAYS:
+            changes[field] = 1
+    # An own part's thresholds may be smaller than their tolerance, but no current is ever no fault.
+    changes["discharge_overcurrent_mv"] = max(1, changes["discharge_overcurrent_mv"])
+    changes["charge_overcurrent_mv"] = min(-1, changes["charge_overcurrent_mv"])
+    if changes["short_circuit_mv"] < changes["discharge_overcurrent_mv"]:
+        changes["short_circuit_mv"] = changes["discharge_overcurrent_mv"]
+    return sheet.part.replace(**changes)
+
+
+def judge(sheet: Datasheet, run: Callable[[Part], Trip | None]) -> Outcome:
+    """`run` gives the first trip of one unit."""
+    sensitive, tolerant = corner(sheet, True), corner(sheet, False)
+    trips = {"sensitive": run(sensitive), "typical": run(sheet.part), "tolerant": run(tolerant)}
+    # The one exception: below its overdischarge threshold, a part that revives empty cells does not limit
+    # the charging current. For that protection, it is the other end of this threshold that is extreme.
+    if sheet.part.zero_volt_charging and sheet.part.charge_overcurrent_us is not None:
+        if not trips["sensitive"]:
+            trips["sensitive"] = run(sensitive.replace(overdischarge_mv=tolerant.overdischarge_mv))
+        if trips["tolerant"] and trips["tolerant"].faults == ["charge_overcurrent"]:
+            crossed = run(tolerant.replace(overdischarge_mv=sensitive.overdischarge_mv))
+            trips["tolerant"] = crossed and max(crossed, trips["tolerant"], key=lambda trip: trip.time_us)
+    verdict = "always" if all(trips.values()) else "may" if any(trips.values()) else "never"
+    return Outcome(verdict, trips)

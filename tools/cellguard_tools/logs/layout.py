@@ -1,0 +1,167 @@
+"""Finding the table in a file: its separator, its header and its first row."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cellguard_tools.errors import UserError
+from cellguard_tools.logs.names import as_unit, is_channel, parse_name
+from cellguard_tools.logs.options import SEPARATORS, Options
+from cellguard_tools.logs.source import MOST_COLUMNS
+from cellguard_tools.logs.stamps import kind
+
+HEAD_LINES = 3_000  # the table must begin within these
+_SAMPLE_ROWS = 400
+_LOOK_AHEAD = 30
+# A space does not part a title from its (unit), a date from its time, or a time from its PM.
+_SPACES = re.compile(r"(?<!\s)(?!(?<=[-/.]\d\d) \d\d?:|(?<=[-/.]\d{4}) \d\d?:)\s++(?![(\[]|[AP]M\b)")
+_ALIGNED = re.compile(r"\s{2,}|\t")
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str  # a key of SEPARATORS
+    preamble: list[str]  # the lines before the first row, the header included
+    titles: Row
+    units: Row  # from a row under the titles, if there is one
+    sample: list[Row]  # the first rows that are samples
+
+    @property
+    def width(self) -> int:
+        return Counter(map(len, self.sample)).most_common(1)[0][0]
+
+
+def split(lines: list[str], separator: str) -> list[Row]:
+    """One row for each line."""
+    mark = SEPARATORS[separator]
+    if mark.isspace() and mark != "\t":
+        pattern = _SPACES if separator == "space" else _ALIGNED
+        return [pattern.split(line.strip().lstrip("#% ").replace('"', "")) for line in lines]
+    if '"' not in "".join(lines):
+        return [line.split(mark) for line in lines]
+    rows: list[Row] = []
+    while len(rows) < len(lines):
+        start = len(rows)
+        reader = csv.reader(
+            map(lines.__getitem__, range(start, len(lines))),
+            delimiter=mark,
+            skipinitialspace=True,
+            strict=True,
+        )
+        try:
+            for row in reader:
+                if reader.line_num > len(rows) - start + _LOOK_AHEAD:
+                    raise csv.Error  # a stray quote, rather than a note of several lines
+                # A spreadsheet that did not know the separator has quoted each line whole.
+                rows.append(row[0].split(mark) if len(row) == 1 else row)
+                rows += [[]] * (start + reader.line_num - len(rows))
+        except csv.Error:
+            rows.append(lines[len(rows)].replace('"', "").split(mark))
+    return rows
+
+
+def field(row: Row, index: int) -> str:
+    return row[index].strip() if index < len(row) else ""
+
+
+def find_layout(lines: list[str], options: Options) -> Layout:
+    """The table whose header names a time and a voltage; failing that, whatever table of numbers there is."""
+    separators = [options.separator] if options.separator else SEPARATORS
+    tables = {separator: split(lines, separator) for separator in separators}
+    for separator, rows in tables.items():
+        headed = list(_headed_tables(rows, options))
+        if headed:
+            _, header, samples = max(headed, key=lambda table: (table[0], len(table[2])))
+            return _layout(lines, rows, separator, header, samples)
+    for least_values in (2, 1):
+        for separator, rows in tables.items():
+            if samples := _numeric_rows(
+                rows, least_values, whole_line=least_values == 1 and separator != "comma"
+            ):
+                return _layout(lines, rows, separator, _header_above(rows, samples[0]), samples)
+    raise UserError(
+        f"found no rows of numbers in the first {HEAD_LINES:,} lines; the plain form is time_s,cell_v,vm_v"
+    )
+
+
+def _headed_tables(rows: list[Row], options: Options) -> Iterator[tuple[bool, int, list[int]]]:
+    """For each header with samples under it: whether it has a current, its line, and theirs."""
+    headers: dict[int, dict[str, list[int]]] = {}
+    for line, row in enumerate(rows):
+        if 2 <= len(row) <= MOST_COLUMNS and not any(map(kind, row)):
+            roles = _roles(row, options)
+            is_new = all(row != rows[seen] for seen in headers) and not (
+                line - 1 in headers and _is_units(row)
+            )
+            if "time" in roles and "cell" in roles and is_new:
+                headers[line] = roles
+    for (header, roles), end in zip(headers.items(), [*headers, len(rows)][1:], strict=True):
+        samples = [
+            line
+            for line in range(header + 1, end)
+            if all(any(kind(field(rows[line], index)) for index in roles[role]) for role in ("time", "cell"))
+        ]
+        if samples:
+            yield len(roles) > 2, header, samples
+
+
+def _roles(row: Row, options: Options) -> dict[str, list[int]]:
+    named = {title.strip().casefold(): role for role, title in options.columns.items()}
+    roles: dict[str, list[int]] = {}
+    for index, title in enumerate(row):
+        if role := named.get(title.strip().casefold(), parse_name(title).role):
+            roles.setdefault(role, []).append(index)
+    return roles
+
+
+def _numeric_rows(rows: list[Row], least_values: int, whole_line: bool) -> list[int]:
+    """The lines that have values where most of the last lines have them."""
+    filled = [line for line, row in enumerate(rows) if len(row) <= MOST_COLUMNS and any(map(str.strip, row))]
+    shapes = [
+        shape
+        for line in filled[-_LOOK_AHEAD:]
+        if len(shape := tuple(index for index, text in enumerate(rows[line]) if kind(text))) >= least_values
+        and not (whole_line and len(rows[line]) > 1)
+    ]
+    if not shapes or len(shapes) < min(len(filled), _LOOK_AHEAD) / 4:
+        return []
+    shape = Counter(reversed(shapes)).most_common(1)[0][0]
+    return [line for line in filled if all(kind(field(rows[line], index)) for index in shape)]
+
+
+def _filled_lines(rows: list[Row], lines: range) -> list[int]:
+    return [line for line in lines if any(text.strip(" -=") for text in rows[line])]
+
+
+def _header_above(rows: list[Row], first: int) -> int | None:
+    above = _filled_lines(rows, range(first))[-2:]
+    needed = max(index for index, text in enumerate(rows[first]) if kind(text)) + 1
+    if len(above) == 2 and _is_units(rows[above[1]]) and needed <= len(rows[above[0]]) <= MOST_COLUMNS:
+        return above[0]
+    return above[-1] if above and needed <= len(rows[above[-1]]) <= MOST_COLUMNS else None
+
+
+def _is_units(row: Row) -> bool:
+    words = [text for text in row if text.strip() and not kind(text)]
+    return any(map(as_unit, words)) and all(as_unit(text) or not parse_name(text).role for text in words)
+
+
+def _layout(
+    lines: list[str], rows: list[Row], separator: str, header: int | None, samples: list[int]
+) -> Layout:
+    titles: Row = []
+    units: Row = []
+    start = samples[0]
+    if header is not None:
+        titles, start = rows[header], header + 1
+        above = _filled_lines(rows, range(header))[-1:]
+        below = _filled_lines(rows, range(header + 1, samples[0]))[:1]
+        if below and _is_units(rows[below[0]]):
+            units, start = rows[below[0]], below[0] + 1
+        elif above and _is_units(titles) and is_channel(field(rows[above[0]], 1)):  # as oscilloscopes do
+            titles, units = ["", *rows[above[0]][1:]], titles
+    return Layout(separator, lines[:start], titles, units, [rows[line] for line in samples[:_SAMPLE_ROWS]])

@@ -1,0 +1,146 @@
+"""What a column's title says that it holds, and in which unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from cellguard_tools.logs.numbers import base_unit
+from cellguard_tools.logs.options import ROLES
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_NOUNS = {
+    "time": _set(
+        "time times timestamp datetime date stamp duration elapsed uptime runtime realtime testtime totaltime"
+        " steptime epoch zeit testzeit laufzeit gesamtzeit zeitstempel datum uhrzeit temps tiempo tempo tijd"
+        " tid czas время 时间 時間 시간 总时间 测试时间 绝对时间 相对时间 日期"
+    ),
+    "cell": _set(
+        "voltage volt volts vol potential ewe ecell vf vbat vbatt vcell ubat ubatt ucell vdd spannung"
+        " zellspannung tension tensión tensione tensão voltaje spanning spenning spänning napięcie"
+        " напряжение 电压 電圧 電壓 전압"
+    ),
+    "current": _set(
+        "current curr cur amps amperage im ibat ibatt icell strom courant corriente corrente stroom strøm"
+        " ström prąd ток 电流 電流 전류"
+    ),
+    "vm": _set("vm vcs csi"),
+    "sense": _set("sense vsense"),
+}
+_LETTERS = {"t": "time", "u": "cell", "e": "cell", "v": "cell", "i": "current"}
+_MEASURED = _set("cell battery batt bat terminal measured meas actual act 实际")
+_TOTAL = _set("test total cumulative run prog program elapsed testtime totaltime runtime 总时间 测试时间")
+_WALL_CLOCK = _set("date datetime timestamp stamp real realtime absolute unix epoch system dpt utc 绝对时间")
+_PER_STEP = _set("step steptime state relative phase 相对时间")
+_FILLER = _set("in of the and value h hh m mm min s ss ms xxx hours vs ref")
+_NOT_A_READING = _set(
+    "set setpoint setting target control ctrl command cmd demand limit lim cutoff range nominal soll max min"
+    " start end oneset onset delta dv dt dq diff interval remaining cyc aux ac acr ocv shunt ripple"
+    " capacity cap energy power temperature temp resistance density rate gain offset soc"
+    " ah mah wh mwh w mw ohm hz c g cm"
+)
+_DIRECTIONS = {"charge": _set("charge charging chg"), "discharge": _set("discharge discharging dchg load")}
+_MODES = _set("state status mode md command type")
+_UNIT_WORDS = {"millis": "ms", "micros": "us", "msecs": "ms", "days": "d", "mamps": "mA"}
+_CHANNEL = re.compile(r"(?:ch|chan|channel|c|kanal)[ _]?(?:\d+|(?<=[ _])[a-h])|\d+", re.IGNORECASE)
+_PARTED_PREFIX = re.compile(r"(?<![a-z])(m|u|milli|micro)[ _-](?=(?:v|a|volts?|amps?)\b)", re.IGNORECASE)
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+
+
+@dataclass(frozen=True)
+class Name:
+    words: frozenset[str] = frozenset()
+    unit: str = ""  # as it was spelt
+    role: str = ""
+    score: int = 0  # among columns of one role, the highest is the one to read
+
+    @property
+    def is_total_time(self) -> bool:
+        return bool(self.words & _TOTAL)
+
+    @property
+    def is_wall_clock(self) -> bool:
+        return bool(self.words & _WALL_CLOCK)
+
+    @property
+    def is_ruled_out(self) -> bool:
+        return bool(self.words & _NOT_A_READING or self.direction or "cycle" in self.words)
+
+    @property
+    def is_mode(self) -> bool:
+        return bool(self.words & _MODES) and not self.role
+
+    @property
+    def direction(self) -> str:
+        """Either "charge" or "discharge", if the title names just one of them."""
+        named = [direction for direction, words in _DIRECTIONS.items() if self.words & words]
+        return named[0] if len(named) == 1 else ""
+
+
+def is_channel(title: str) -> bool:
+    return bool(_CHANNEL.fullmatch(title.strip()))
+
+
+def as_unit(text: str) -> str:
+    """The unit of time, voltage or current that `text` is, in brackets or not; else empty."""
+    text = re.sub(r"^in | vs\.? .*", "", text.strip().strip("()[]{}").strip())
+    text = _UNIT_WORDS.get(text.lower(), text)
+    return text if base_unit(text) else ""
+
+
+@lru_cache(maxsize=8192)
+def parse_name(title: str, unit_below: str = "") -> Name:
+    """`unit_below` is the column's entry in a row of units."""
+    words, unit = _words_and_unit(unicodedata.normalize("NFKC", title[:200]).strip(" \t~#%'\""))
+    unit = as_unit(unit_below) or unit
+    if unit_below and not as_unit(unit_below):
+        words |= set(re.findall(r"[a-z]+", unit_below.lower())) & _NOT_A_READING - _FILLER
+    role, score = _role(words, unit)
+    return Name(words, unit, role, score)
+
+
+def _words_and_unit(title: str) -> tuple[frozenset[str], str]:
+    if is_channel(title):
+        return frozenset({"channel"}), ""
+    title = _PARTED_PREFIX.sub(r"\1", title)
+    unit = next(filter(None, map(as_unit, _BRACKETS.findall(title))), "")
+    # Out go the unit and formats such as (h:min:s). Other brackets hold words, or units such as Ah.
+    title = _BRACKETS.sub(lambda it: " " if as_unit(it[1]) or ":" in it[1] else f" {it[1]} ", title)
+    tokens = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?<![mu])(?=[mu]?[VA]$)", " ", title))
+    if not unit and tokens and as_unit(tokens[-1]) and tokens not in (["Ns"], ["D"], ["H"]):
+        unit = as_unit(tokens.pop())
+    words = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)|(?<=[A-Z])(?=[A-Z][a-z])", " ", " ".join(tokens)
+    ).split()
+    if not unit and len(words) > 1 and as_unit(words[-1]):  # timeMs
+        unit = as_unit(words.pop())
+    return frozenset(word.lower() for word in words), unit
+
+
+def _role(words: frozenset[str], unit: str) -> tuple[str, int]:
+    if words & _NOT_A_READING:
+        return "", 0
+    by_unit = next((role for role, base in ROLES.items() if base == base_unit(unit)), "")
+    roles = [role for role in ("current", "vm", "sense", "cell", "time") if words & _NOUNS[role]]
+    roles += [
+        _LETTERS[word] for word in sorted(words & _LETTERS.keys()) if words - {word} <= _MEASURED | _TOTAL
+    ]
+    if words in ({"cell"}, {"cell", "v"}) and by_unit == "cell":
+        roles.append("cell")
+    roles = [role for role in roles if not unit or ROLES[role] == base_unit(unit)]
+    role = roles[0] if roles else by_unit
+    if role == "time":
+        if words & (_DIRECTIONS["charge"] | _DIRECTIONS["discharge"] | {"cycle"}):
+            return role, 0
+        if words & _PER_STEP:
+            return role, 1
+        if words & _WALL_CLOCK and not words & _TOTAL:
+            return role, 2
+    strange = words - _NOUNS.get(role, frozenset()) - _LETTERS.keys() - _MEASURED - _TOTAL - _FILLER
+    if not role or (strange and not roles):
+        return role, int(bool(role))
+    return role, 4 + bool(words & (_TOTAL if role == "time" else _MEASURED)) - 2 * bool(strange)

@@ -1,0 +1,107 @@
+"""Numbers as files spell them: either decimal mark, grouped thousands, a unit in every cell."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellguard_tools.units import unit_scale
+
+Array = NDArray[np.float64]
+Parser = Callable[[Sequence[str]], Array]  # gives NaN for what is no value
+
+_NUMBER = re.compile(r"([+-]?(?:\d[\d.,]{0,60}|[.,]\d{1,60})(?:[eE][+-]?\d{1,4})?) ?([^\W\d]{0,12})")
+_GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a spreadsheet's (1.5) and 1.5-
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _digits_and_unit(text: str) -> tuple[str, str]:
+    text = _GROUPING.sub("", unicodedata.normalize("NFKC", text).strip().strip("'=\""))
+    text = text.replace("−", "-").replace("–", "-")
+    if text.endswith(("-", ")")) and (negative := _ACCOUNTING.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
+    match = _NUMBER.fullmatch(text)
+    return (match[1], match[2]) if match else ("", "")
+
+
+@lru_cache(maxsize=256)
+def scale(spelling: str, unit: str) -> float | None:
+    factor = unit_scale(spelling, unit)
+    return None if factor is None else float(factor)
+
+
+def base_unit(spelling: str) -> str:
+    """Which of s, V and A this is a spelling of; empty for none."""
+    return next((unit for unit in "sVA" if scale(spelling, unit)), "")
+
+
+def symbol(spelling: str) -> str:
+    """The usual way to write a unit: "mV" for "millivolts"."""
+    unit = base_unit(spelling)
+    usual = ("min", "h", "d", *(prefix + unit for prefix in ("", "m", "µ", "n")))
+    return next((it for it in usual if scale(it, unit) == scale(spelling, unit)), spelling)
+
+
+def is_number(text: str) -> bool:
+    digits, unit = _digits_and_unit(text)
+    return bool(digits) and (not unit or bool(base_unit(unit)))
+
+
+def unit_in_cells(texts: Iterable[str]) -> str:
+    """The first unit written after a number, as in "3.7 V"."""
+    return next((unit for _, unit in map(_digits_and_unit, texts) if base_unit(unit)), "")
+
+
+def decimal_marks(texts: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The decimal marks that these numbers prove, and those that might instead group thousands (1,234)."""
+    proved: list[str] = []
+    possible: list[str] = []
+    for digits, _ in map(_digits_and_unit, texts):
+        marks = [character for character in digits if character in ".,"]
+        if len(marks) == 1:
+            (possible if _GROUPED[marks[0]].fullmatch(digits) else proved).append(marks[0])
+        elif marks and _GROUPED[marks[0]].fullmatch(digits):
+            proved.append(_OTHER_MARK[marks[0]])
+    return proved, possible
+
+
+def number_parser(decimal: str, spelling: str) -> Parser:
+    """Reads a column whose unit is `spelling`. A cell that has a unit of its own is converted to it."""
+    grouping, unit = _OTHER_MARK[decimal], base_unit(spelling)
+
+    def carefully(text: str) -> float:
+        digits, own_unit = _digits_and_unit(text)
+        if _GROUPED[grouping].fullmatch(digits):
+            digits = digits.replace(grouping, "")
+        try:
+            value = float(digits.replace(",", "."))
+        except ValueError:
+            return math.nan
+        if not own_unit:
+            return value
+        return value * (scale(own_unit, unit) or math.nan) / (scale(spelling, unit) or 1)
+
+    def parse(texts: Sequence[str]) -> Array:
+        joined = "\0".join(texts)
+        if grouping in joined or "_" in joined:
+            return np.fromiter(map(carefully, texts), float, len(texts))
+        plain = joined.replace(",", ".").split("\0") if decimal == "," and texts else texts
+        values: list[float] = []
+        numbers = map(float, plain)
+        while len(values) < len(texts):
+            try:
+                values.extend(numbers)
+            except ValueError:  # `numbers` carries on after the one that failed
+                values.append(carefully(texts[len(values)]))
+        return np.array(values, float)
+
+    return parse

@@ -1,0 +1,143 @@
+"""How to turn a log's time column into seconds."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cellguard_tools.errors import UserError
+from cellguard_tools.logs import numbers, stamps
+from cellguard_tools.logs.columns import Column, decimal_mark
+from cellguard_tools.logs.layout import Layout, field
+from cellguard_tools.logs.numbers import Array
+from cellguard_tools.logs.options import Options
+from cellguard_tools.logs.scan import Reader
+from cellguard_tools.units import parse_quantity
+
+_UNITS_S = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_INTERVAL = re.compile(
+    r"\b(?:tInc|sample interval|sampling period)[\"\s:=,;]+(\d[\d.]{0,20}(?:e[+-]?\d+)?(?: ?[munµ]?s\b)?)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Timebase:
+    reader: Reader
+    unit: str
+    to_seconds: Callable[[Array], Array]
+    wraps: bool = False  # a time of day, or minutes and seconds, starts again from zero
+
+
+def stated_interval_s(layout: Layout) -> float | None:
+    """The time between rows, from an oscilloscope that saves this in place of a time column."""
+    titles = [title.strip().lower() for title in layout.titles]
+    if "increment" in titles:
+        text = field(layout.units, titles.index("increment")) or field(
+            layout.sample[0], titles.index("increment")
+        )
+    else:
+        text = match[1] if (match := _INTERVAL.search("\n".join(layout.preamble))) else ""
+    try:
+        interval_s = parse_quantity(text, "s")
+    except UserError:
+        return None
+    return interval_s if interval_s > 0 else None
+
+
+def timebase(column: Column, columns: list[Column], options: Options, warnings: list[str]) -> Timebase:
+    dates = [other for other in columns if other.kind == "date"]
+    dated = column.kind == "clock" and len(dates) == 1 and _is_time_of_day(column, dates[0])
+    if dated or column.kind in ("stamp", "date"):
+        calendar = stamps.Calendar()
+        indices = (dates[0].index, column.index) if dated else (column.index,)
+        resolve = partial(calendar.resolve, order=options.date_order, warnings=warnings)
+        return Timebase(Reader(indices, calendar.parse, True), "date and time", resolve)
+    if column.kind == "clock":
+        return _clock_timebase(column, options, warnings)
+    parse = numbers.number_parser(decimal_mark(column, columns, options), column.name.unit)
+    unit = options.units.get("time") or _number_unit(column, parse(column.sample), columns, warnings)
+    scale = numbers.scale(unit, "s") or 1
+    decimals = 3 if scale == _UNITS_S["d"] else 12  # a spreadsheet's days resolve only milliseconds
+    return Timebase(
+        Reader((column.index,), parse, True),
+        numbers.symbol(unit),
+        lambda values: np.round(values * scale, decimals),
+    )
+
+
+def _is_time_of_day(column: Column, date: Column) -> bool:
+    beside = abs(column.index - date.index) == 1
+    return (
+        beside
+        and not column.name.is_total_time
+        and bool(np.nanmax(stamps.parse_clocks(column.sample)) < 86400)
+    )
+
+
+def _clock_timebase(column: Column, options: Options, warnings: list[str]) -> Timebase:
+    unit, last_field_s = "h:mm:ss", 1
+    if all(stamps.has_two_fields(text) for text in column.sample if stamps.kind(text)):
+        written = re.search(r"(h|m)[a-z]*:[ms]", column.title.lower())
+        first = options.units.get("time") or (written and {"h": "h", "m": "min"}[written[1]])
+        if not first:
+            warnings.append(f"{column} was read as minutes:seconds; for hours:minutes give --time-unit h")
+        unit, last_field_s = ("h:mm", 60) if numbers.scale(first or "min", "s") == 3600 else ("m:ss", 1)
+    reader = Reader((column.index,), partial(stamps.parse_clocks, last_field_s=last_field_s), True)
+    return Timebase(reader, unit, lambda seconds: seconds, wraps=True)
+
+
+def _number_unit(column: Column, sample: Array, columns: list[Column], warnings: list[str]) -> str:
+    stated = column.name.unit
+    if not stated and (epoch_unit := _epoch_unit(column, sample)):
+        return epoch_unit
+    for other in columns:
+        if other is not column and other.name.role == "time" and (unit := _unit_against(sample, other)):
+            if stated and numbers.scale(stated, "s") != _UNITS_S[unit]:
+                warnings.append(f"{column} says {stated}, but by {other} it is in {unit}: see --time-unit")
+            return stated or unit
+    if not stated:
+        warnings.append(f"{column} has no unit and was read as seconds; --time-unit overrides that")
+    return stated or "s"
+
+
+def _epoch_unit(column: Column, sample: Array) -> str:
+    """The unit in which these numbers are present-day dates: Unix time, or a spreadsheet's days."""
+    first = sample[0]
+    if (
+        30_000 < first < 80_000
+        and column.name.is_wall_clock
+        and first % 1
+        and not (np.diff(sample) >= 1).any()
+    ):
+        return "d"
+    return next(
+        (
+            unit
+            for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9))
+            if 9e8 < first / scale < 4e9
+        ),
+        "",
+    )
+
+
+def _unit_against(sample: Array, wall: Column) -> str:
+    """The unit that makes `sample` keep pace with a wall clock in the same rows; empty if none does."""
+    if wall.kind == "stamp":
+        wall_s = stamps.Calendar().parse(wall.sample)
+    elif wall.kind == "number":
+        values = numbers.number_parser(".", "")(wall.sample)
+        wall_s = values * _UNITS_S.get(_epoch_unit(wall, values), np.nan)
+    else:
+        return ""
+    steps, wall_steps_s = np.diff(sample), np.diff(wall_s)
+    usable = (steps >= 0) & (wall_steps_s >= 0) & (wall_steps_s < _UNITS_S["d"])  # within one date
+    if not usable.any():
+        return ""
+    usable &= wall_steps_s <= 3 * np.quantile(wall_steps_s[usable], 0.9) + 1  # not a pause
+    span, wall_span_s = steps[usable].sum(), wall_steps_s[usable].sum()
+    if wall_span_s < 2:
+        return ""
+    return next((unit for unit, scale in _UNITS_S.items() if 0.5 < span * scale / wall_span_s < 2), "")
