@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SLOTS = const(16)
+_FIELDS = const(6)
 
 
 class EventQueue:
@@ -16,19 +17,19 @@ class EventQueue:
 
     def __init__(self) -> None:
         self.lost = 0
-        self._slots: list[list[Any]] = [[0, 0, 0, 0, 0, ""] for _ in range(_SLOTS)]
+        self._slots: list[Any] = [0] * (_SLOTS * _FIELDS)
         self._put = 0
         self._taken = 0
         self._uptime_ms: int = ticks_ms()
 
     def put(self, state: int, cell_mv: int, vm_mv: int, sense_mv: int, cause: str) -> None:
-        slot = self._slots[self._put % _SLOTS]
-        slot[0] = ticks_ms()
-        slot[1] = state
-        slot[2] = cell_mv
-        slot[3] = vm_mv
-        slot[4] = sense_mv
-        slot[5] = cause
+        slots, at = self._slots, self._put % _SLOTS * _FIELDS
+        slots[at] = ticks_ms()
+        slots[at + 1] = state
+        slots[at + 2] = cell_mv
+        slots[at + 3] = vm_mv
+        slots[at + 4] = sense_mv
+        slots[at + 5] = cause
         self._put = self._put + 1 if self._put < TICKS_MASK else 0
 
     def uptime_ms(self) -> int:
@@ -38,7 +39,8 @@ class EventQueue:
 
     def take(self) -> "Event | None":
         while self._taken != self._put:
-            stamp_ms, state, cell_mv, vm_mv, sense_mv, cause = self._slots[self._taken % _SLOTS]
+            at = self._taken % _SLOTS * _FIELDS
+            stamp_ms, state, cell_mv, vm_mv, sense_mv, cause = self._slots[at : at + _FIELDS]
             # Judged after the copy, since the tick may have come round to this slot meanwhile.
             overwritten = (self._put - self._taken) & TICKS_MASK > _SLOTS
             self._taken = (self._taken + 1) & TICKS_MASK

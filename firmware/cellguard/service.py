@@ -74,8 +74,7 @@ class Service:
         except Exception as error:
             self.cause = f"cannot start: {error}"
             self._record(self.cause)
-        log.save(self.queue.uptime_ms())  # now, while the gates are still off
-        unload()
+        self._save()  # now, while the gates are still off
         if self.runtime:
             self.runtime.resume()
         return self.runtime is not None
@@ -99,7 +98,7 @@ class Service:
             runtime.driver.close()
             self._deliver()
             self._record(cause)
-            self._log.save(self.queue.uptime_ms())
+            self._save()
 
     def poll(self) -> None:
         """Deliver events, save the log and restart a stalled ADC. Protection goes on without it."""
@@ -122,10 +121,9 @@ class Service:
             if now_ms - self._changed_ms > _STEADY_MS and self._log.may_save(now_ms) and _unloaded(runtime):
                 runtime.pause()
                 try:
-                    self._log.save(now_ms)
+                    self._save()
                 finally:
                     runtime.resume()
-                unload()
 
     def status(self) -> "dict[str, Any]":
         """The latest readings and state, and how the board is set up."""
@@ -163,6 +161,10 @@ class Service:
         """The event log, oldest first."""
         self._deliver()
         return self._log.events()
+
+    def _save(self) -> None:
+        self._log.save(self.queue.uptime_ms())
+        unload()
 
     def _record(self, cause: str) -> None:
         self._publish(Event(self.queue.uptime_ms() * 1000, STOPPED, 0, 0, 0, cause))
