@@ -4,10 +4,11 @@ The protector only ever compares its readings with fixed levels. A row that lies
 level as the row before would change nothing, so only the other rows are stepped, and each delay's end.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellguard import parts, protector
 from cellguard.events import Event
@@ -46,40 +47,38 @@ class _Block:
             self._attached = _direction(log.current_a[rows], log.idle_current_a)
         elif log.vm_mv is None and log.sense_mv is not None:
             self._attached = _direction(-self._sense_mv, _IDLE_SENSE_MV)
-        self._views: dict[int, tuple[Array, list[int]]] = {}
+        self._views: dict[int, tuple[memoryview, memoryview]] = {}
 
     def events(self) -> Iterator[Event]:
-        time_us, row = self._time_us, 0
-        now_us = time_us[0]
-        while row < len(self._cell_mv):
-            changes = self._step(now_us, row)
-            yield from changes
-            crossings = self._view()[1]
-            following = row + 1 if changes else crossings[bisect_right(crossings, row)]
-            until_us = time_us[min(following, len(time_us) - 1)]
-            remaining_us = self._ic.remaining_us(now_us)
+        ic, time_us, cell_mv, sense_mv = self._ic, self._time_us, self._cell_mv.data, self._sense_mv.data
+        vm_mv, following_rows = self._view()
+        row, now_us, changes = 0, time_us[0], 0
+        while row < len(cell_mv):
+            if ic.step(now_us, cell_mv[row], vm_mv[row], sense_mv[row]):
+                yield Event(now_us, ic.state, cell_mv[row], vm_mv[row], sense_mv[row])
+                vm_mv, following_rows = self._view()
+                changes += 1
+                if self._attached is not None and changes < _MOST_CHANGES_AT_ONCE:
+                    continue  # a gate that moves changes a worked-out vm at once, and so perhaps the state
+                following = row + 1
+            else:
+                following = following_rows[row]
+            changes = 0
+            until_us = time_us[following if following < len(time_us) else -1]
+            remaining_us = ic.remaining_us(now_us)
             if remaining_us is not None and now_us + remaining_us <= until_us:
                 now_us += remaining_us
-                row = max(row, bisect_left(time_us, now_us) - 1)
+                row = max(row, bisect_left(time_us, now_us, row, following) - 1)
             else:
                 now_us, row = until_us, following
 
-    def _step(self, now_us: int, row: int) -> list[Event]:
-        """A gate that moves changes a worked-out vm at once, and that may change the state again."""
-        changes = []
-        for _ in range(1 if self._attached is None else _MOST_CHANGES_AT_ONCE):
-            readings_mv = self._cell_mv.item(row), self._view()[0].item(row), self._sense_mv.item(row)
-            if not self._ic.step(now_us, *readings_mv):
-                break
-            changes.append(Event(now_us, self._ic.state, *readings_mv))
-        return changes
-
-    def _view(self) -> tuple[Array, list[int]]:
-        """For the present state: vm in each row, and the rows in which a reading crosses a level."""
+    def _view(self) -> tuple[memoryview, memoryview]:
+        """For the present state: vm in each row, and the next row in which a reading crosses a level."""
         key = 0 if self._attached is None else self._ic.state
         if key not in self._views:
             vm_mv = self._vm_mv if self._attached is None else self._worked_out_vm_mv(self._attached)
-            self._views[key] = vm_mv, _crossings(self._ic.part, self._cell_mv, vm_mv, self._sense_mv)
+            crossings = _crossings(self._ic.part, self._cell_mv, vm_mv, self._sense_mv)
+            self._views[key] = vm_mv.data, np.repeat(crossings, np.diff(crossings, prepend=0)).data
         return self._views[key]
 
     def _worked_out_vm_mv(self, attached: Array) -> Array:
@@ -95,7 +94,7 @@ def _direction(flow: Array, idle: float) -> Array:
     return np.where(np.abs(flow) > idle, np.sign(flow), 0.0)
 
 
-def _crossings(part: Part, cell_mv: Array, vm_mv: Array, sense_mv: Array) -> list[int]:
+def _crossings(part: Part, cell_mv: Array, vm_mv: Array, sense_mv: Array) -> NDArray[np.intp]:
     """The rows that differ from the one before in any comparison that the protector makes, then the end."""
     levels_mv = {getattr(part, field) for field in parts.THRESHOLDS}
     current_levels_mv = (part.charge_overcurrent_mv, part.discharge_overcurrent_mv, part.short_circuit_mv)
@@ -110,4 +109,4 @@ def _crossings(part: Part, cell_mv: Array, vm_mv: Array, sense_mv: Array) -> lis
         for level_mv in levels:
             side = np.sign(signal_mv - level_mv)
             differs |= side[1:] != side[:-1]
-    return [*(np.flatnonzero(differs) + 1).tolist(), len(cell_mv)]
+    return np.append(np.flatnonzero(differs) + 1, len(cell_mv))

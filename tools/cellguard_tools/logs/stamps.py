@@ -17,6 +17,7 @@ _CLOCK = re.compile(
     r"(\d{1,9}):(\d{1,2})(?::(\d{1,5}))?(?:[.,:](\d{1,20}))? ?([AP]M)?",
     re.IGNORECASE,
 )
+_PLAIN_CLOCKS = re.compile(r"(?: ?[0-9]{1,9}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,20})?\n)++")
 _LETTERED = re.compile(
     r"(?=.*[dhm].*\d)(?:(\d{1,5})d ?)?(?:(\d{1,5})h ?)?(?:(\d{1,5})m(?:in)? ?)?(?:(\d{1,5}(?:\.\d+)?)s)?"
 )
@@ -53,7 +54,19 @@ def has_two_fields(text: str) -> bool:
 
 def parse_clocks(texts: Sequence[str], last_field_s: int = 1) -> Array:
     """Seconds. `last_field_s` is 60 where 12:34 means h:mm."""
+    if (seconds := _plain_clocks_s(texts)) is not None:
+        return seconds
     return np.array([_clock_s(text.strip(), last_field_s) for text in texts], float)
+
+
+def _plain_clocks_s(texts: Sequence[str]) -> Array | None:
+    """The quick way, if every one is a plain h:mm:ss."""
+    joined = "\n".join(texts)
+    if not _PLAIN_CLOCKS.fullmatch(joined + "\n"):
+        return None
+    fields = np.fromstring(joined.replace(":", " "), sep=" ").reshape(-1, 3)
+    seconds: Array = fields[:, 0] * 3600 + fields[:, 1] * 60 + fields[:, 2]
+    return seconds if len(seconds) == len(texts) else None
 
 
 def _clock_s(text: str, last_field_s: int) -> float:
@@ -108,7 +121,14 @@ class Calendar:
         self._slots: dict[str, int] = {}
 
     def parse(self, texts: Sequence[str]) -> Array:
-        return np.array([self._slotted_s(text.strip()) for text in texts], float)
+        mark = "T" if texts[0][10:11] == "T" else " "
+        dates, _, clocks = zip(*(text.rpartition(mark) for text in texts), strict=True)
+        seconds = _plain_clocks_s(clocks)
+        if seconds is None or seconds.max() > _DAY_S:
+            return np.array([self._slotted_s(text.strip()) for text in texts], float)
+        midnights_s = {date: self._slotted_s(f"{date.strip()}{mark}00:00") for date in dict.fromkeys(dates)}
+        seconds += np.fromiter(map(midnights_s.__getitem__, dates), float, len(dates))
+        return seconds
 
     def _slotted_s(self, text: str) -> float:
         match = _TIME_OF_DAY.search(text)
