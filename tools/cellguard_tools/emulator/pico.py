@@ -13,6 +13,7 @@ from cellguard_tools.emulator.chip import Chip
 from cellguard_tools.rig import Rig
 
 _FIRST_ADC_GPIO = 26
+_CPU_PROBE_US = 13  # shares no factor with any period on the board
 _FILESYSTEM = slice(
     filesystem.PICO_OFFSET, filesystem.PICO_OFFSET + filesystem.PICO_BLOCKS * filesystem.BLOCK_BYTES
 )
@@ -68,6 +69,29 @@ class EmulatedPico(Rig):
 
     def is_high(self, gpio: int) -> bool:
         return bool(self.chip.mcu.gpio[gpio].value == GPIOPinState.HIGH)
+
+    def begin(self, code: str) -> None:
+        """At the `>>>` prompt, start `code` and return as soon as it runs."""
+        self.serial_output.clear()
+        self.write(b"\x01" + f"print('running')\n{code}".encode() + b"\x04\x02")
+        if not self.wait_for(lambda: b"OKrunning" in self.serial_output, 1e6):
+            raise TimeoutError(f"the prompt did not take the code: {self.serial_output!r}")
+
+    def execute(self, code: str, timeout_us: float = 2e6) -> str:
+        """At the `>>>` prompt, run `code` to its end. Gives what it printed, and any traceback."""
+        self.begin(code)
+        if not self.wait_for(lambda: b"\x04>" in self.serial_output, timeout_us):
+            raise TimeoutError(f"the code did not end: {self.serial_output!r}")
+        printed = self.serial_output.partition(b"OKrunning")[2].partition(b"\x04>")[0]
+        return printed.replace(b"\x04", b"").decode().strip()
+
+    def cpu_share(self, duration_us: int) -> float:
+        """The share of that time for which the CPU is awake, for whatever reason."""
+        awake = []
+        for _ in range(duration_us // _CPU_PROBE_US):
+            self.run_us(_CPU_PROBE_US)
+            awake.append(not self.chip.mcu.core.waiting)
+        return sum(awake) / len(awake)
 
     def files(self) -> dict[str, bytes]:
         """What is on the filesystem now."""
