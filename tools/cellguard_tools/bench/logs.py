@@ -84,9 +84,13 @@ def _fixed_stepping(log: Log) -> tuple[float, float]:
     for row_us, cell_mv, vm_mv in zip(
         log.time_us.tolist(), log.cell_mv.tolist(), log.sense_mv.tolist(), strict=True
     ):
-        for now_us in range(row_us, row_us + _ROW_MS * 1000, 1000):
+        end_us = row_us + _ROW_MS * 1000
+        for now_us in range(row_us, end_us, 1000):
             if ic.step(now_us, cell_mv, vm_mv, vm_mv):
                 trips_us.append(now_us)
+        # As in replay, a delay that runs out exactly at the next row trips on this row's values.
+        if ic.remaining_us(end_us) == 0 and ic.step(end_us, cell_mv, vm_mv, vm_mv):
+            trips_us.append(end_us)
     return time.perf_counter() - start_s, trips_us[0] / 1e6
 
 
