@@ -15,6 +15,7 @@ from cellguard_tools.errors import UserError
 _MARGIN_MV = 200  # more than an uncalibrated board is out, so that each step finds the gates as it expects
 _LOAD_SHARE = 0.7  # of the overcurrent threshold
 _LEAST_SPAN_UV = {"cell": 500_000, "vm": 500_000, "sense": 5_000}
+_GAIN_SPREAD_PPM = 70_000  # the reference's error is common to all, which leaves resistors and noise
 
 
 class ImplausibleError(UserError):
@@ -73,7 +74,15 @@ def zero_only(channel: str, reading_uv: float) -> list[int]:
 
 def solve(points: Mapping[str, Sequence[Point]]) -> dict[str, list[int]]:
     """The correction of each channel from its two points."""
-    return {channel: fit(channel, *pair) for channel, pair in points.items()}
+    corrections = {channel: fit(channel, *pair) for channel, pair in points.items()}
+    gains = {channel: gain_ppm for channel, (gain_ppm, _) in corrections.items()}
+    low, high = min(gains, key=gains.__getitem__), max(gains, key=gains.__getitem__)
+    if gains[high] - gains[low] > _GAIN_SPREAD_PPM:
+        raise ImplausibleError(
+            f"the gains of {high} and {low} differ by {(gains[high] - gains[low]) / 10_000:.1f} %, although "
+            "they share one ADC: check the readings that you typed, and those inputs' resistors"
+        )
+    return corrections
 
 
 def _through(channel: str, point: Point, gain_ppm: int) -> list[int]:

@@ -6,6 +6,7 @@ with Link() as link:
         ...  # a Sample or an Event
 """
 
+import contextlib
 import json
 import time
 from collections import deque
@@ -55,6 +56,8 @@ class Link:
         self._name = port
         self.status: Message = {}
         self._logged: list[Event] = []
+        self._period_ms = 0
+        self._in_step = self._at_prompt = False
         self._connect(wait_s)
 
     def __enter__(self) -> Self:
@@ -64,12 +67,10 @@ class Link:
         self.close()
 
     def close(self) -> None:
-        if self._port.is_open:
-            try:
+        if self._period_ms:
+            with contextlib.suppress(LinkError):
                 self._write("stream off")
-            except LinkError:
-                return
-            close_port(self._port)
+        close_port(self._port)
 
     def reconnect(self, wait_s: float = 0) -> None:
         close_port(self._port)
@@ -77,6 +78,9 @@ class Link:
 
     def ask(self, command: str, takes_s: float = 0) -> Message:
         """The reply to a command. Samples and events that arrive meanwhile are kept for `receive`."""
+        if not self._in_step:  # a greeting may yet be answered, and must not be taken for this reply
+            self._write("stream off")
+            self._in_step = self._reply(("ok",), patience_s(self.device)) is not None
         self._write(command)
         reply = self._reply(_REPLIES, patience_s(self.device) * (1 + takes_s))
         if reply is None:
@@ -145,14 +149,13 @@ class Link:
         self._period_ms = 0
         self._heard_s = time.monotonic()
         self._at_prompt = False
-        for _ in range(_GREETINGS):
-            # The first line ends whatever a person left half typed.
-            self._write("?\r\nstatus")
-            if self._reply(("status",), patience_s(self.device) / _GREETINGS):
-                self._write("stream off")
-                if self._reply(("ok",), patience_s(self.device)):  # and no reply is still on its way
-                    self._unasked = deque(item for item in self._unasked if isinstance(item, Event))
-                    return
+        for attempt in range(_GREETINGS):
+            self._write("status")  # refused if it ends a line that a person left half typed
+            reply = self._reply(("status", "ready", "error"), patience_s(self.device) / _GREETINGS)
+            if reply and reply["type"] != "error":
+                self._unasked.clear()  # these waited for a listener, perhaps for hours
+                self._in_step = attempt == 0 and reply["type"] == "status"
+                return
             if self._at_prompt:
                 break
         close_port(self._port)

@@ -1,0 +1,16 @@
+# Generated from the board's file.
+# fmt: off
+BOARD = {'name': 'esp32_c3',
+ 'chip': 'esp32c3',
+ 'driver': 'esp32',
+ 'vref_mv': 3300,
+ 'adc': {'cell': {'gpio': 0, 'gain': 0.5, 'offset_mv': 0.0},
+         'vm': {'gpio': 1, 'gain': 0.244888, 'offset_mv': 1188.429},
+         'sense': {'gpio': 3, 'gain': 0.767442, 'offset_mv': 767.442}},
+ 'rails_mv': [150, 2450],
+ 'gates': {'charge': 4, 'discharge': 5},
+ 'pulls': {'up': 6, 'down': 7},
+ 'idle_pull_down': True,
+ 'latch': None,
+ 'sense_mohm': 50,
+ 'sensor_checks': True}

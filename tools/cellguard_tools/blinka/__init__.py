@@ -1,0 +1,1 @@
+"""Running the protector on a PC, through a USB adapter and Blinka."""

@@ -1,0 +1,45 @@
+"""Whether the MicroPython on a board can run the firmware."""
+
+import re
+
+from cellguard_tools.boards import Board, all_boards
+from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.deploy.remote import Identity
+from cellguard_tools.errors import UserError
+
+OLDEST_VERSION = (1, 27)
+_MPY_VERSION = 6
+_ARM_M = range(4, 9)  # armv6m to armv7emdp, as `sys.implementation._mpy` numbers them
+
+
+def check_version(version: tuple[int, ...], where: str) -> None:
+    if version < OLDEST_VERSION:
+        found, needed = (".".join(map(str, numbers)) for numbers in (version, OLDEST_VERSION))
+        raise UserError(f"{where} has MicroPython {found}, and cellguard needs {needed} or later")
+
+
+def check(identity: Identity, board: Board) -> None:
+    """Raise UserError if the files for `board` would not work there."""
+    if identity.implementation != "micropython":
+        raise UserError(f"the board runs {identity.implementation}: install MicroPython 1.27 or later")
+    check_version(identity.version, "the board")
+    _check_chip(identity.machine, board)
+    if identity.mpy & 0xFF != _MPY_VERSION:
+        raise UserError("the board's MicroPython cannot load these compiled files: upgrade cellguard")
+    if board.driver == "rp2" and identity.mpy >> 10 & 0xF not in _ARM_M:
+        raise UserError("the board runs MicroPython's RISC-V build, and cellguard needs the Arm one")
+    if identity.frozen:
+        raise UserError(
+            "cellguard is frozen into this board's image, which would hide the files: "
+            "type `part NAME` at its console, or install the stock MicroPython"
+        )
+
+
+def _check_chip(machine: str, board: Board) -> None:
+    chip = re.sub(r"-RISCV$|-", "", machine.rpartition(" with ")[2].upper()).lower()
+    if chip != board.chip:
+        suitable = [each.name for each in all_boards() if each.chip == chip]
+        advice = (
+            f"use --board {' or '.join(suitable)}" if suitable else "cellguard has no board with that chip"
+        )
+        raise UserError(f"{board.name} has an {CHIPS[board.chip].title}, but this is {machine!r}: {advice}")
