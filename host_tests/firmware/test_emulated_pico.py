@@ -54,7 +54,8 @@ def frame_channel(pico):
 @pytest.mark.xdist_group("console")
 class TestWithTheConsole:
     @pytest.fixture(scope="class")
-    def pico(self):
+    @classmethod
+    def pico(cls):
         return power_up(b'"ready"')
 
     def test_the_gates_come_on_within_a_second_and_never_before(self, pico):
@@ -187,7 +188,8 @@ class TestWithTheConsole:
 @pytest.mark.xdist_group("program")
 class TestBesideAProgram:
     @pytest.fixture(scope="class")
-    def pico(self):
+    @classmethod
+    def pico(cls):
         return power_up(
             b">>>", **{"main.py": b"import cellguard, gc, machine, time\nguard = cellguard.start()"}
         )
@@ -212,8 +214,12 @@ class TestBesideAProgram:
     )
     @on_a_copy
     def test_an_exception_in_the_tick_cuts_both_gates(self, pico, error, said):
-        pico.begin(f"error = {error}\ndef read(): raise error\nguard.runtime.driver.read = read")
-        assert pico.wait_for_gates(*OFF, 3_000) is not None
+        pico.execute(
+            f"error = {error}\ndef read(): raise error\n"
+            "irqs = machine.disable_irq()\n"  # or a tick may find the driver's attributes half rehashed
+            "guard.runtime.driver.read = read\nmachine.enable_irq(irqs)"
+        )
+        assert pico.wait_for_gates(*OFF, 2_000) is not None
         pico.run_us(5_000)
         assert said in pico.execute("try: guard.poll()\nfinally: print(guard.status()['cause'])")
 

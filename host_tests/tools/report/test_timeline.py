@@ -13,7 +13,7 @@ DW01H = parts.find("DW01H")
     [
         ("DW01H", 0, ic.OVERCHARGE, (4400, 0), "The cell (4.400 V) stayed above 4.300 V for 100 ms."),
         ("DW01H", 0, ic.OVERDISCHARGE, (2399.99, 0), "The cell stayed below 2.400 V for 80 ms."),
-        ("DW01H", 0, ic.SHORT_CIRCUIT, (3000, 1500), "above 1.00 V for 5 µs (now 1.50 V)"),
+        ("DW01H", 0, ic.SHORT_CIRCUIT, (3000, 1500), "above 1.00 V for 5 µs (1.50 V at the trip)"),
         ("CM1006", 0, ic.CHARGE_OVERCURRENT, (3800, -200), "below -150 mV for 8 ms"),
         ("DW01H", ic.OVERCHARGE, 0, (4200, 700), "looks like a load"),
         ("DW01H", ic.OVERCHARGE, 0, (4000, 0), "below 4.100 V, the release level"),

@@ -93,7 +93,7 @@ def _begun(part: Part, bit: int, event: Event) -> str:
     }[bit]
     return (
         f"{subject} held the sense voltage {side} {volts(limit_mv)} for {duration(delay_us)} "
-        f"(now {volts(event.sense_mv)})"
+        f"({volts(event.sense_mv)} at the trip)"
     )
 
 

@@ -14,6 +14,7 @@ So the events are the same however a run is cut into calls.
 
 import copy
 import dataclasses
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -117,10 +118,17 @@ class Simulation:
         left_us = {name: self.protector.remaining_us(self.now_us, bit) for bit, name in FAULT_NAMES}
         return {name: us for name, us in left_us.items() if us is not None}
 
-    def trace(self, since_us: int = 0) -> Trace:
-        """The readings from then until now."""
-        trace = (self._trace or Trace()).between(since_us, self.now_us)
-        trace.add(self.now_us, *self.reading)
+    def quiet_until_us(self) -> int:
+        """Before this time no step is taken, no state changes, and no delay starts or ends."""
+        self._stride = self._stride or self._plan()
+        end_us, step = self.pack.now_us + self._stride.us, self._next_step()
+        return min(end_us, step.at_us) if step else end_us
+
+    def trace(self, since_us: float = 0, until_us: float = math.inf) -> Trace:
+        """The readings from then until now, or until an earlier time."""
+        trace = (self._trace or Trace()).between(since_us, min(until_us, self.now_us))
+        if not trace or trace.time_us[-1] <= until_us:
+            trace.add(self.now_us, *self.reading)
         return trace
 
     def notes(self) -> list[Note]:

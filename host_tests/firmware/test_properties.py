@@ -1,0 +1,187 @@
+"""What holds for every history of voltages. The rules are restated here from the datasheets."""
+
+from typing import NamedTuple
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cellguard.events import describe
+from sheets import SHEETS, histories, seeded
+
+GATES = {
+    "overcharge": "charge",
+    "overdischarge": "discharge",
+    "discharge_overcurrent": "discharge",
+    "short_circuit": "discharge",
+    "charge_overcurrent": "charge",
+}
+REPLACED_BY = {
+    "discharge_overcurrent": "overdischarge",
+    "short_circuit": "overdischarge",
+    "first_connection": "overdischarge",
+    "charge_overcurrent": "overcharge",
+}
+
+
+class Step(NamedTuple):
+    """A reading, and the state after it."""
+
+    time_us: int
+    cell: int
+    vm: int
+    sense: int
+    faults: list[str]
+    asleep: bool
+    charge: bool
+    discharge: bool
+
+
+def trace(s, history, clock=lambda time_us: time_us, **options):
+    protector = s.protector(**options)
+    steps = []
+    for time_us, *reading in history:
+        protector.step(clock(time_us), *reading)
+        state = describe(protector.state) | {"charge": protector.charge, "discharge": protector.discharge}
+        steps.append(Step(time_us, *reading, **state))
+    return steps
+
+
+def delay_us(s, fault):
+    return dict(zip(GATES, (s.t_cu, s.t_dl, s.t_di, s.t_sh, s.t_ci), strict=True))[fault]
+
+
+def detected(s, fault, at):
+    if fault == "charge_overcurrent":
+        return bool(s.t_ci) and at.sense < s.v_ci and not (s.v_0ch and at.cell < s.v_dl)
+    return {
+        "overcharge": at.cell > s.v_cu,
+        "overdischarge": at.cell < s.v_dl,
+        "discharge_overcurrent": at.sense > s.v_di,
+        "short_circuit": at.sense > s.v_sh,
+    }[fault]
+
+
+def armed(fault, at):
+    return {"overcharge": not at.asleep, "overdischarge": True}.get(fault, at.charge and at.discharge)
+
+
+def too_empty(s, at):
+    return at.cell < s.v_0in if s.v_0in else at.cell < 1500 and at.cell - at.vm < s.v_0ch
+
+
+def sleepy(s, at):
+    return at.vm > at.cell / 2 if s.sleeps_above_half else s.sleeps and at.cell - at.vm < 100
+
+
+def released(s, fault, at):
+    if fault in ("overcharge", "charge_overcurrent") and s.v_0ch and at.cell < 1500:
+        return True
+    if fault == "overcharge":
+        held = at.vm < s.v_ci and s.charger_holds_overcharge
+        return not held and at.cell < (s.v_cu if at.vm > s.v_di else s.v_cr)
+    if fault == "overdischarge":
+        vm_low = at.vm < at.cell / 2 if s.sleeps_above_half else not s.sleeps or at.vm < s.v_di
+        return at.cell > s.v_dl if at.vm <= s.v_ci else at.cell > s.v_dr and vm_low
+    return {
+        "discharge_overcurrent": at.vm < s.v_di,
+        "first_connection": at.vm < s.v_di,
+        "short_circuit": at.vm < s.short_release_mv,
+        "charge_overcurrent": at.vm > s.v_ci,
+        "zero_volt": not too_empty(s, at),
+    }[fault]
+
+
+def held_us(s, fault, steps, noisy):
+    """For how long the detector has seen its condition at the last step; -1 if it does not see it."""
+    if not detected(s, fault, steps[-1]):
+        return -1
+    since_us, strays = steps[-1].time_us, 0
+    for step in reversed(steps[:-1]):
+        strays = 0 if detected(s, fault, step) else strays + 1
+        if not armed(fault, step) or strays > noisy:
+            break
+        since_us = since_us if strays else step.time_us
+    return steps[-1].time_us - since_us
+
+
+def check_nothing_is_late(s, steps, noisy):
+    now = steps[-1]
+    for fault, gate in GATES.items():
+        disarmed_now = now.asleep if fault == "overcharge" else fault != "overdischarge" and "zero_volt" in now.faults
+        if delay_us(s, fault) and held_us(s, fault, steps, noisy) >= delay_us(s, fault) and not disarmed_now:
+            assert not getattr(now, gate), f"{fault} is late"
+
+
+def check_nothing_is_early(s, steps, noisy):
+    for fault in set(steps[-1].faults) - set(steps[-2].faults):
+        if fault == "zero_volt":
+            assert too_empty(s, steps[-1])
+        else:
+            assert held_us(s, fault, steps, noisy) >= delay_us(s, fault), f"{fault} is early"
+
+
+def check_releases(s, steps, noisy):
+    readings = 3 if noisy else 1
+    for fault in steps[-2].faults:
+        latched = len(steps) > readings and all(fault in step.faults for step in steps[-readings - 1 : -1])
+        due = latched and all(released(s, fault, step) for step in steps[-readings:])
+        if REPLACED_BY.get(fault) not in steps[-1].faults:
+            assert (fault not in steps[-1].faults) == due, f"{fault} is released wrongly"
+
+
+def check_the_state(s, now, noisy, rides_sags):
+    assert now.charge == (not {"overcharge", "charge_overcurrent", "zero_volt"} & set(now.faults))
+    on_discharge = set(now.faults) - {"overcharge", "charge_overcurrent", "zero_volt"}
+    assert now.discharge == (not on_discharge)
+    assert len(on_discharge) <= 1
+    assert not {"overcharge", "charge_overcurrent"} <= set(now.faults)
+    if too_empty(s, now) and not (rides_sags and now.sense > s.v_di):
+        assert not now.charge
+    if "overdischarge" not in now.faults:
+        assert not now.asleep
+    elif sleepy(s, now) or not noisy:
+        assert now.asleep == sleepy(s, now)
+
+
+OPTIONS = st.fixed_dictionaries(
+    dict.fromkeys(("first_connection_lock", "running", "rides_sags"), st.booleans())
+)
+
+
+@pytest.mark.parametrize("s", SHEETS, ids=lambda s: s.name)
+def test_every_history_keeps_the_rules_wherever_the_clock_wraps(s):
+    @seeded(100)
+    @given(histories(s), OPTIONS, st.integers(0, 5_000_000))
+    def check(history, options, wrap_us):
+        for noisy in (False, True):
+            steps = trace(s, history, noisy=noisy, **options)
+            for count in range(2, len(steps) + 1):
+                check_nothing_is_late(s, steps[:count], noisy)
+                check_nothing_is_early(s, steps[:count], noisy)
+                check_releases(s, steps[:count], noisy)
+                check_the_state(s, steps[count - 1], noisy, options["rides_sags"])
+            assert steps == trace(s, history, lambda us: (us - wrap_us) % 2**30, noisy=noisy, **options)
+
+    check()
+
+
+@pytest.mark.parametrize("s", SHEETS, ids=lambda s: s.name)
+def test_the_remaining_time_foretells_the_next_trip_to_the_microsecond(s):
+    @seeded(25)
+    @given(histories(s))
+    def check(history):
+        protector, now_us = s.protector(), 0
+        for _, *reading in history:
+            protector.step(now_us, *reading)
+            while protector.step(now_us, *reading):  # one release may allow another
+                pass
+            if (left_us := protector.remaining_us(now_us)) is None:
+                assert not protector.step(now_us + 2 * s.t_cu, *reading)
+                now_us += 2 * s.t_cu
+            else:
+                assert not protector.step(now_us + left_us - 1, *reading)
+                now_us += left_us
+                assert protector.step(now_us, *reading)
+
+    check()

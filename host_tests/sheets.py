@@ -1,0 +1,143 @@
+"""The datasheets' typical values and rules, copied apart from the firmware's table so as to judge it."""
+
+from typing import NamedTuple
+
+from hypothesis import settings
+from hypothesis import strategies as st
+
+from cellguard.events import fault_names
+from cellguard.parts import find
+from cellguard.protector import ASLEEP, Protector
+
+
+class Sheet(NamedTuple):
+    """Millivolts and microseconds."""
+
+    name: str
+    v_cu: int
+    v_cr: int
+    v_dl: int
+    v_dr: int
+    v_di: int
+    v_sh: int
+    v_ci: int
+    t_cu: int
+    t_dl: int
+    t_di: int
+    t_sh: int
+    t_ci: int | None
+    v_0ch: int | None  # where charging at 0 V is allowed
+    v_0in: int | None  # and where it is inhibited
+
+    @property
+    def family(self):
+        return self.name.split("-")[0]
+
+    @property
+    def charger_holds_overcharge(self):
+        return self.family in ("DV6240", "CM1006")
+
+    @property
+    def short_release_mv(self):
+        return self.v_sh if self.family == "DV6240" else self.v_di
+
+    @property
+    def sleeps_above_half(self):
+        return self.name in ("DV6240-ACVD", "DV6240-ACWD", "DP8261-SCB")
+
+    @property
+    def sleeps(self):
+        return self.sleeps_above_half or self.family == "CM1006"
+
+    @property
+    def overcharge_pulls_up(self):
+        return self.family in ("DP8261", "DP8231")
+
+    def protector(self, **options):
+        return Protector(find(self.name), **options)
+
+
+def _dv6240(variant, v_cu, v_cr, v_du, v_dr, v_dip, v_cip, v_sip, delay_code, zero_volt_allowed):
+    delays = 1_000_000, {1: 64_000, 2: 32_000}[delay_code], 16_000, 250, 8_000
+    zero_volt = (700, None) if zero_volt_allowed else (None, 1200)
+    return Sheet(f"DV6240-{variant}", v_cu, v_cr, v_du, v_dr, v_dip, v_sip, v_cip, *delays, *zero_volt)
+
+
+# fmt: off
+SHEETS = [
+    _dv6240("AABD", 4475, 4275, 2500, 2900, 65, -50, 190, 2, False),
+    _dv6240("AACD", 4420, 4220, 2500, 2900, 50, -40, 300, 1, True),
+    _dv6240("AALD", 4475, 4275, 2500, 2900, 45, -40, 95, 1, False),
+    _dv6240("ABJD", 4425, 4225, 2800, 3000, 130, -130, 380, 1, True),
+    _dv6240("ACVD", 4425, 4225, 2800, 2800, 50, -50, 150, 2, False),
+    _dv6240("ACWD", 4280, 4080, 2800, 2800, 50, -50, 150, 2, False),
+    Sheet("DW01H", 4300, 4100, 2400, 3000, 150, 1000, -500,
+          100_000, 80_000, 13_000, 5, None, 1200, None),
+    Sheet("DP8261-SCB", 4425, 4225, 3000, 3000, 80, 500, -80,
+          1_000_000, 100_000, 10_000, 300, 10_000, 1200, None),
+    Sheet("CM1006-HC", 4275, 4075, 2500, 3000, 150, 1000, -150,
+          1_000_000, 128_000, 8_000, 280, 8_000, None, 1200),
+    Sheet("DP8231-SAC", 4000, 3800, 1800, 2000, 200, 500, -200,
+          1_000_000, 100_000, 10_000, 300, 10_000, 1200, None),
+]
+# fmt: on
+BY_NAME = {sheet.name: sheet for sheet in SHEETS}
+
+
+class Ic:
+    """A protector with a clock. `read` and `hold` give the names of its faults."""
+
+    def __init__(self, sheet, running=True, **options):
+        self.protector = sheet.protector(running=running, **options)
+        self.now_us = 12_345
+
+    def read(self, cell, vm=0, sense=None):
+        before = self.protector.state
+        changed = self.protector.step(self.now_us, cell, vm, vm if sense is None else sense)
+        assert changed is (self.protector.state != before)
+        return fault_names(self.protector.state)
+
+    def hold(self, duration_us, *reading, **named):
+        self.read(*reading, **named)
+        self.now_us += duration_us
+        return self.read(*reading, **named)
+
+    @property
+    def gates(self):
+        return self.protector.charge, self.protector.discharge
+
+    @property
+    def asleep(self):
+        return bool(self.protector.state & ASLEEP)
+
+
+def seeded(examples):
+    return settings(max_examples=examples, derandomize=True, database=None, deadline=None)
+
+
+def _around(*levels):
+    return [level + offset for level in levels if level is not None for offset in (-1, 0, 1)]
+
+
+def histories(sheet, gaps_us=None):
+    """Lists of (time_us, cell_mv, vm_mv, sense_mv) that keep close to the thresholds and the delays."""
+    cells = st.sampled_from(
+        [3500] * 6 + _around(sheet.v_cu, sheet.v_cr, sheet.v_dl, sheet.v_dr, 1500, sheet.v_0in) + [0]
+    ) | st.integers(0, 4800)
+    vms = st.sampled_from(
+        [0] * 6 + _around(sheet.v_di, sheet.v_sh, sheet.v_ci, sheet.v_dr // 2) + [-2000, 3500]
+    ) | st.integers(-3000, 4800)
+    delays_us = _around(sheet.t_cu, sheet.t_dl, sheet.t_di, sheet.t_sh, sheet.t_ci)
+    gaps = gaps_us or st.sampled_from([1, 1000, *delays_us])
+    # Each stretch repeats one reading. Mostly sense is vm, as on the IC.
+    stretches = st.tuples(gaps, st.integers(1, 4), cells, vms, st.sampled_from([None, None, None, 0, 600]))
+
+    def readings(drawn):
+        time_us, history = 0, []
+        for gap_us, count, cell_mv, vm_mv, sense_mv in drawn:
+            for _ in range(count):
+                history.append((time_us, cell_mv, vm_mv, vm_mv if sense_mv is None else sense_mv))
+                time_us += gap_us
+        return history
+
+    return st.lists(stretches, min_size=8, max_size=24).map(readings)

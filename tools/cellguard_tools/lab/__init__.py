@@ -1,0 +1,1 @@
+"""The teaching lab: a page that shows what the protector decides, and decides nothing itself."""

@@ -1,0 +1,42 @@
+// Numbers as they are read aloud.
+
+const minus = (text) => text.replace("-", "−");
+export const brief = (value, digits = 3) => Number(value.toPrecision(digits)).toLocaleString("en");
+
+export const cellVolts = (v) => minus(`${v.toFixed(3)} V`);
+
+export const volts = (v) => minus(Math.abs(v) < 0.9995 ? `${Math.round(v * 1000)} mV` : `${v.toFixed(2)} V`);
+
+export const limit = (signal, v) => (signal === "cell" ? cellVolts(v).replace("0 V", " V") : volts(v));
+
+export function amps(a) {
+  const size = Math.abs(a);
+  if (size >= 0.9995) return `${size.toFixed(size < 10 ? 2 : 1)} A`;
+  return size >= 0.0009995 ? `${brief(size * 1e3)} mA` : `${brief(size * 1e6, 2)} µA`;
+}
+
+export function duration(us, digits = 3) {
+  const units = [[7200e6, 3600e6, "h"], [120e6, 60e6, "min"], [1e6, 1e6, "s"], [1e3, 1e3, "ms"], [0, 1, "µs"]];
+  const [, size, name] = units.find(([least]) => us >= least);
+  return `${brief(us / size, digits)} ${name}`;
+}
+
+export function clock(us, decimals) {
+  const seconds = Math.floor(us / 1e6);
+  const pad = (number, width = 2) => String(number).padStart(width, "0");
+  const whole = `${Math.floor(seconds / 3600)}:${pad(Math.floor(seconds / 60) % 60)}:${pad(seconds % 60)}`;
+  return decimals ? `${whole}.${pad(us % 1e6, 6).slice(0, decimals)}` : whole;
+}
+
+// As many decimals as change slowly enough to be read at this pace.
+export const decimalsAt = (pace) => Math.min(6, Math.max(0, Math.ceil(-Math.log10(pace))));
+
+export function paceWords(pace) {
+  if (Math.abs(Math.log10(pace)) < 0.02) return "real time";
+  return pace > 1 ? `${brief(pace, 2)}× faster` : `${brief(1 / pace, 2)}× slower`;
+}
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+// True minus signs, and no line break between a number and its unit.
+export const typeset = (text) => text.replace(/-(?=\d)/g, "−").replace(/(\d) (m?V|[µm]?s)\b/g, "$1\u00a0$2");

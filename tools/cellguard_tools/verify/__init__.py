@@ -1,0 +1,1 @@
+"""The datasheets' own measurement procedures, carried out on the firmware."""
