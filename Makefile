@@ -54,6 +54,7 @@ lint: .venv/with-test .venv/with-lint .stubs/rp2 .stubs/esp32  ## ruff, mypy and
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy firmware/cellguard/drivers/blinka.py
 	$(call check_firmware,rp2,esp32)
 	$(call check_firmware,esp32,rp2)
 	for file in $$(find firmware -name '*.py'); do $(BIN)/mpy-cross -march=armv6m -o .venv/lint.mpy $$file || exit 1; done
@@ -64,8 +65,9 @@ bench: .venv/with-verify  ## measure the figures in docs/figures.md: make bench 
 image: .venv/core  ## download and check the MicroPython image that the emulator runs
 	$(BIN)/python -m cellguard_tools.deploy.image
 
-docs: .venv/with-test  ## refresh the tables in the docs that follow from the parts and the boards
-	$(BIN)/python -m cellguard_tools.docs README.md docs/*.md
+docs: .venv/with-test  ## refresh the tables and files that follow from the parts and the boards
+	$(BIN)/python -m cellguard_tools.docs README.md docs/*.md boards/*/README.md
+	$(BIN)/python -m cellguard_tools.deploy.packages
 
 clean:  ## remove all that make has made
 	rm -rf .venv .stubs .mypy_cache .pytest_cache .ruff_cache .hypothesis demo.png

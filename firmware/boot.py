@@ -1,6 +1,7 @@
 # A soft reset leaves the pins as they were, so the gates go off before anything else can fail.
-from cellguard_board import BOARD
 from machine import Pin
+
+from cellguard_board import BOARD
 
 for gpio in list(BOARD["gates"].values()) + list(BOARD["pulls"].values()):
     Pin(gpio, Pin.OUT, value=0)

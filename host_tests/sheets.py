@@ -128,7 +128,7 @@ def histories(sheet, gaps_us=None):
         [0] * 6 + _around(sheet.v_di, sheet.v_sh, sheet.v_ci, sheet.v_dr // 2) + [-2000, 3500]
     ) | st.integers(-3000, 4800)
     delays_us = _around(sheet.t_cu, sheet.t_dl, sheet.t_di, sheet.t_sh, sheet.t_ci)
-    gaps = gaps_us or st.sampled_from([1, 1000, *delays_us])
+    gaps = st.sampled_from(gaps_us or [1, 1000, *delays_us])
     # Each stretch repeats one reading. Mostly sense is vm, as on the IC.
     stretches = st.tuples(gaps, st.integers(1, 4), cells, vms, st.sampled_from([None, None, None, 0, 600]))
 

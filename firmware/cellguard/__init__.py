@@ -24,9 +24,8 @@ _service: "Service | None" = None  # held here, since a timer that nothing refer
 
 def _new_service(on_event: "Callable[[Event], object] | None") -> "Service":
     global _service
-    from cellguard_board import BOARD
-
     from cellguard.service import Service
+    from cellguard_board import BOARD
 
     if _service:
         _service.stop()

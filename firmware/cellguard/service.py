@@ -138,7 +138,8 @@ class Service:
             status["short_cut_by"] = by = runtime.driver.short_cut_by
             delay_us = runtime.protector.part.short_circuit_us
             if by != "guard":
-                delay_us += runtime.longest_gap_us + runtime.longest_step_us
+                ticks = 2 if by == "latch" else 1  # behind a latch, one reading is not enough
+                delay_us += ticks * runtime.longest_gap_us + runtime.longest_step_us
             status["short_circuit_us"] = delay_us
         return status
 

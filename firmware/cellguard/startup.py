@@ -27,7 +27,7 @@ def _as_sampled(part: Part, driver: "Driver") -> Part:
     sampled: Any = _Fields()
     for field, value in part.to_dict().items():
         setattr(sampled, field, max(0, value - lead_us) if value and field in DELAYS else value)
-    if driver.short_cut_by == "guard":
+    if driver.short_cut_by != "tick":
         sampled.short_circuit_us = part.short_circuit_us  # only a backstop: it must never come first
     fields: Part = sampled
     return fields

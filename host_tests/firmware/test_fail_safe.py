@@ -18,9 +18,8 @@ BOARDS = pytest.mark.parametrize(
 
 def app(body):
     """A main.py that starts the protector, waits 100 ms and then does this."""
-    return {
-        "main.py": f"import cellguard, gc, machine, time\nguard = cellguard.start()\ntime.sleep_ms(100)\n{body}\n"
-    }
+    start = "import cellguard, gc, machine, time\nguard = cellguard.start()\ntime.sleep_ms(100)"
+    return {"main.py": f"{start}\n{body}\n"}
 
 
 def still_protects(board):

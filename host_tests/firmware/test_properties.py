@@ -108,7 +108,9 @@ def held_us(s, fault, steps, noisy):
 def check_nothing_is_late(s, steps, noisy):
     now = steps[-1]
     for fault, gate in GATES.items():
-        disarmed_now = now.asleep if fault == "overcharge" else fault != "overdischarge" and "zero_volt" in now.faults
+        disarmed_now = (
+            now.asleep if fault == "overcharge" else fault != "overdischarge" and "zero_volt" in now.faults
+        )
         if delay_us(s, fault) and held_us(s, fault, steps, noisy) >= delay_us(s, fault) and not disarmed_now:
             assert not getattr(now, gate), f"{fault} is late"
 

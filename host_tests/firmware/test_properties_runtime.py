@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cellguard.parts import find
@@ -12,7 +12,7 @@ from cellguard_tools.fakes import Adc, FakeBoard
 from sheets import BY_NAME, histories, seeded
 
 BOOT_US = 100_000
-GAPS_US = st.sampled_from([300, 1_000, 2_100, 7_000, 30_000])
+GAPS_US = [300, 1_000, 2_100, 7_000, 30_000]
 SLACK_US = 2_000  # a tick to see a change, and one to act on it
 SLACK_MV = 3  # an ADC code, and rounding
 
@@ -74,12 +74,16 @@ def test_no_gate_pin_stays_high_past_its_delay(name, kind):
 
     @seeded(20)
     @given(histories(s, GAPS_US))
+    @example([(0, 3500, s.v_di + 10, s.v_di + 10), (30_000, 3500, 0, 0), (50_000, 0, 0, 0)])
+    @example([(0, s.v_cu + 10, 0, 0), (200_000, s.v_dl - 10, 0, 0), (400_000, 3500, 0, 0)])
     def check(history):
         pins, _, _ = play(s, kind, history)
         for gate, delay_us, holds in faults:
             for start_us, end_us in _stretches(history, holds):
                 for now, then in itertools.pairwise([*pins, pins[-1]._replace(time_us=2**40)]):
-                    if getattr(now, gate, now.charge and now.discharge) and (gate != "charge" or now.discharge):
+                    if getattr(now, gate, now.charge and now.discharge) and (
+                        gate != "charge" or now.discharge
+                    ):
                         on_us = min(then.time_us, end_us) - max(now.time_us, start_us)
                         tripped = not (now.charge and now.discharge)  # then the tick steps less often
                         assert on_us <= delay_us + SLACK_US * (3 if tripped else 1)

@@ -47,7 +47,9 @@ def test_event_times_run_on_past_the_wrap_of_the_millisecond_counter(boot):
         board.run_us(50_000)
     board.set_volts(vm=1.5)
     board.run_us(10_000)
-    assert board.modules["cellguard"]._service.events()[-1].time_us == pytest.approx(1000 * (3 * 2**29 + 250), abs=2000)
+    assert board.modules["cellguard"]._service.events()[-1].time_us == pytest.approx(
+        1000 * (3 * 2**29 + 250), abs=2000
+    )
 
 
 def test_without_a_sense_resistor_the_guard_waits_for_vm_to_settle(boot):
@@ -73,7 +75,7 @@ def test_a_gate_that_turns_on_into_a_short_is_cut_in_the_parts_own_time(boot):
     pack = pack_for(load_board("pico"), Cell.fixed(3.7, 0.02))
     pack.plug("short", Resistor(0.01))
     board = boot("CM1006-HC", pack=pack)
-    on, off = [entry.time_us for entry in board.history if entry.discharge][0], board.history[-1].time_us
+    on, off = next(entry.time_us for entry in board.history if entry.discharge), board.history[-1].time_us
     assert (board.gates, off - on) == ((True, False), pytest.approx(280, abs=10))
 
 
@@ -102,6 +104,20 @@ def test_the_latch_cuts_a_short_and_the_firmware_takes_over_with_no_pulse(boot):
     assert (len(board.history), board.ask("status")["faults"]) == (changes + 1, ["short_circuit"])
     pack.unplug("short")
     assert board.wait_for_gates(*ON, 10_000) is not None
+
+
+def test_behind_a_latch_the_tick_lets_a_brief_surge_pass_and_still_backs_the_latch_up(boot):
+    board = boot("CM1006-HC", "esp32_latch")
+    changes = len(board.history)
+    for _ in range(20):  # each at another phase of the tick
+        board.set_volts(vm=1.5)
+        board.run_us(200)
+        board.set_volts(vm=0)
+        board.run_us(4_850)
+    assert len(board.history) == changes
+    del board.hardware.comparators["latch"]
+    board.set_volts(vm=1.5)
+    assert board.wait_for_gates(True, False, 5_000) <= board.ask("status")["short_circuit_us"] < 3_000
 
 
 @pytest.mark.parametrize("kind", ["pico", "esp32"])

@@ -37,16 +37,24 @@ def press_ctrl_c():
 
 
 @pytest.mark.parametrize("board", ["pico", "pico_desk"])
-def test_a_trip_is_explained_recorded_and_replayed(serve, command, at_sample, tmp_path, board):
+def test_a_trip_is_explained_recorded_and_replayed(serve, command, tmp_path, board):
     server, path = serve("DW01H", board, vm=0.05), tmp_path / "run.csv"
-    at_sample[3] = lambda: server.call(server.rig.set_volts, cell=2.3)
+    rig, write = server.rig, server.rig.write
+
+    def write_and_drain_soon(data):  # by the board's clock, which does not wait for the monitor
+        if b"stream 100" in data:
+            rig.hardware.clock.after(350_000, lambda: rig.set_volts(cell=2.3))
+        write(data)
+
+    rig.write = write_and_drain_soon
     status, out, _ = command("monitor", "--port", server.url, "--csv", path, "--duration", "3s")
     assert status == 0
     assert "OVERDISCHARGE: charge on, discharge OFF" in out
     assert "stayed below 2.400 V for 80 ms" in out
     assert path.read_text().startswith("time_s,cell_v,vm_v,sense_v,current_a,charge,discharge,faults\n0.000,")
     first, *_, last = rows = rows_of(path)
-    assert len(rows) in range(31, 34)
+    rows = [row for row in rows if row["faults"] != "stopped"]  # a sample may catch it saving its log
+    assert len(rows) in range(30, 34)
     assert float(first["cell_v"]) == pytest.approx(3.7, abs=0.003)
     assert first["current_a"] == "" if board == "pico_desk" else -1.03 < float(first["current_a"]) < -0.97
     assert (last["charge"], last["discharge"], last["faults"]) == ("1", "0", "overdischarge")

@@ -37,7 +37,8 @@ def test_what_the_port_refuses_is_refused(boot, kind, program, error):
     ("kind", "timer", "calls"), [("esp32", "0", 8), ("pico", "-1", 8), ("pico", "-1, hard=True", 20)]
 )
 def test_soft_callbacks_queue_eight_deep_through_a_collection(boot, kind, timer, calls):
-    program = f"calls = []\nmachine.Timer({timer}, freq=1000, callback=calls.append)\ngc.collect()\nprint(len(calls))"
+    program = f"calls = []\nmachine.Timer({timer}, freq=1000, callback=calls.append)\n"
+    program += "gc.collect()\nprint(len(calls))"
     assert int(run(boot, kind, program).serial_output) == calls
 
 

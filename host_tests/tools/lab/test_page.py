@@ -48,7 +48,7 @@ def brisk(monkeypatch):
 
 def test_a_short_is_stepped_through_captured_released_and_saved(visit, command, tmp_path):
     page = visit()
-    page.get_by_label("Part", exact=True).select_option("DV6240-AABD")
+    page.get_by_role("combobox", name="Part").select_option("DV6240-AABD")
     expect(page.locator(".chip-name")).to_have_text("DV6240-AABD")
     press(page, "Pause")
     press(page, "Short circuit")

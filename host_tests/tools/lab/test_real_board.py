@@ -43,7 +43,7 @@ def test_a_board_is_shown_lost_and_found_again(visit, serve):
         rig.unplug()
         expect(page.get_by_role("alert")).to_contain_text("unplugged")
         rig.replug()
-        expect(page.get_by_role("alert")).to_have_count(0)
+        expect(page.get_by_role("alert")).to_be_empty()
         expect(page.locator(".why")).to_contain_text("A very large current")
         page.keyboard.press("0")
         expect(page.locator(".chip-name")).to_have_text("DW01H")

@@ -67,8 +67,6 @@ def _measure(link: Link, ticks: int) -> Readings:
 
 
 def _store(link: Link, corrections: Mapping[str, list[int]]) -> None:
-    """In one command, so that the board has all of it or none."""
-    words = (f"{channel} {gain_ppm} {offset_uv}" for channel, (gain_ppm, offset_uv) in corrections.items())
-    status = link.ask("calibrate " + " ".join(words))
+    status = link.ask(calibration.command(corrections))
     if not status["running"]:
         raise UserError(f"the board does not start on this calibration ({status['cause']}): use --clear")

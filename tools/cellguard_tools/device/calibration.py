@@ -85,6 +85,12 @@ def solve(points: Mapping[str, Sequence[Point]]) -> dict[str, list[int]]:
     return corrections
 
 
+def command(corrections: Mapping[str, Sequence[int]]) -> str:
+    """The console line that stores them: one, so that the board has all of it or none."""
+    words = (f"{channel} {gain_ppm} {offset_uv}" for channel, (gain_ppm, offset_uv) in corrections.items())
+    return "calibrate " + " ".join(words)
+
+
 def _through(channel: str, point: Point, gain_ppm: int) -> list[int]:
     offset_uv = round(point.true_uv - point.reading_uv * gain_ppm / settings.UNITY_PPM)
     if abs(offset_uv) > (limit_uv := settings.OFFSET_LIMITS_UV[channel]):

@@ -1,4 +1,4 @@
-"""The measurements that the DV6240 and CM1006 sheets describe. They know the sheet, never the part on test."""
+"""The measurements that the DV6240 and CM1006 sheets describe. They know the sheet, not the part on test."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace

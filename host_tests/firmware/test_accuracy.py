@@ -1,0 +1,81 @@
+"""The firmware behind a flawed and noisy ADC, on the fakes."""
+
+from collections import Counter
+
+import pytest
+
+from cellguard_tools.bench.accuracy import calibrate, measure_one
+from cellguard_tools.boards import load_board
+from cellguard_tools.fakes import Adc
+from sheets import SHEETS
+
+PICO, ESP32 = load_board("pico"), load_board("esp32")
+ON = (True, True)
+
+
+def noisy(board, seed):
+    adc = Adc(board, seed)
+    adc.noise_v = 0.004
+    return adc
+
+
+def test_a_batch_spreads_as_its_reference_and_resistors_do():
+    nominal = Adc(PICO).code("cell", 4.0)
+    errors = [Adc.realistic(PICO, seed).mean_code("cell", 4.0, 20) / nominal - 1 for seed in range(100)]
+    assert -0.04 < min(errors) < -0.025
+    assert 0.025 < max(errors) < 0.04
+
+
+def test_an_rp2040_has_four_wide_codes_and_an_esp32_a_dead_zone():
+    adc = Adc.realistic(PICO, 1)
+    adc.noise_v = 0
+    widths = Counter(adc.code("cell", step / 10_000) for step in range(52_000))
+    wide = {code: round(width / widths[1000]) for code, width in widths.items() if width > 2 * widths[1000]}
+    assert wide == pytest.approx(dict.fromkeys((512, 1536, 2560, 3584), 9), abs=1)
+    assert Adc(ESP32).code("cell", 0) == Adc(ESP32).code("cell", 0.25) < Adc(ESP32).code("cell", 0.35)
+
+
+@pytest.mark.parametrize("board", [PICO, ESP32], ids=["pico", "esp32"])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_restart_a_delay_for_ever(boot, board, seed):
+    rig = boot("DV6240-AABD", board, adc=noisy(board, seed))
+    rig.set_volts(cell=4.475 + 0.015)  # inside the datasheet's ±20 mV; its delay is 1.3 s at most
+    assert rig.wait_for_gates(False, True, 1_300_000) is not None
+
+
+@pytest.mark.parametrize("board", [PICO, ESP32], ids=["pico", "esp32"])
+def test_a_stray_reading_at_any_phase_releases_nothing(boot, board):
+    rig = boot("DW01H", board, adc=noisy(board, 1))
+    rig.set_volts(vm=3.7, sense=1.5)
+    assert rig.wait_for_gates(True, False, 3_000) is not None
+    changes = len(rig.history)
+    for _ in range(40):
+        rig.set_volts(vm=3.7, sense=0)
+        rig.run_us(9_200)
+        rig.set_volts(vm=0)
+        rig.run_us(900)
+    assert len(rig.history) == changes
+    assert rig.wait_for_gates(*ON, 10_000) is not None
+
+
+@pytest.mark.parametrize("s", SHEETS, ids=lambda s: s.name)
+def test_field_case_a_gain_error_trips_a_sound_cell_until_the_board_is_calibrated(boot, s):
+    adc = Adc(PICO)
+    adc.scales["cell"] = (1.05 * PICO.adc["cell"].gain, 0)
+    sound_v = (s.v_cu - 150) / 1000
+    rig = boot(s.name, adc=adc)
+    rig.set_volts(cell=sound_v)
+    assert rig.wait_for_gates(False, True, 2 * s.t_cu) is not None
+    calibrate(rig, rig.part)
+    rig.set_volts(cell=sound_v, vm=0)
+    rig.run_us(2 * s.t_cu)
+    assert (rig.gates, rig.ask("status")["cell_mv"]) == (ON, pytest.approx(s.v_cu - 150, abs=3))
+
+
+@pytest.mark.parametrize("seed", [2, 6])  # a DV6240-AALD and a DW01H; `make bench` does 200
+def test_calibration_brings_a_flawed_pico_inside_every_window(seed):
+    before, after = ({row.name: row for row in rows} for rows in measure_one("pico", seed))
+    assert not before["overcharge_mv"].passed
+    assert [row for row in after.values() if not row.passed] == []
+    for name, within_mv in (("overcharge_mv", 10), ("discharge_overcurrent_mv", 3)):
+        assert after[name].measured == pytest.approx(after[name].typical, abs=within_mv)
