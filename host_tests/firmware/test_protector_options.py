@@ -142,3 +142,27 @@ def test_pending_tells_of_a_release_that_awaits_confirmation():
     for cell, pending in ((4400, 0), (REST, -1), (4400, 0), (REST, -1), (REST, -1), (REST, 0)):
         ic.read(cell)
         assert ic.protector.pending() == pending
+
+
+def test_when_noisy_the_very_first_release_is_confirmed_too():
+    ic = Ic(DW01H, noisy=True)
+    ic.hold(DW01H.t_cu, 4400)
+    assert [ic.read(REST) for _ in range(3)] == [["overcharge"], ["overcharge"], []]
+
+
+def test_when_noisy_a_delay_that_ended_in_a_trip_is_not_taken_up_again():
+    ic = Ic(DW01H, noisy=True)
+    ic.hold(DW01H.t_di, REST, 200)
+    assert [ic.read(REST) for _ in range(3)][-1] == []
+    ic.read(4400)
+    assert ic.hold(DW01H.t_di - 1, 4400, 200) == []
+
+
+def test_when_noisy_sleep_leaves_nothing_pending_and_outlasts_a_stray_reading():
+    ic = Ic(BY_NAME["CM1006-HC"], noisy=True)
+    ic.hold(128_000, 2000, 2000, sense=0)
+    for _ in range(3):
+        ic.read(2000, 2000, sense=0)
+        assert ic.protector.pending() == 0
+    ic.read(2000, 0)
+    assert ic.asleep
