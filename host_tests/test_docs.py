@@ -1,6 +1,7 @@
 """The docs stay true to the code."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,27 @@ def test_links_lead_somewhere(page):
 def test_the_readme_names_every_command():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [name for name in cli.COMMANDS if f"`{name}`" not in readme] == []
+
+
+def test_the_readmes_test_is_the_one_that_the_testing_page_runs():
+    assert blocks("README.md", "python") == blocks("docs/testing.md", "python")[:1]
+
+
+@pytest.mark.parametrize("page", ["docs/logs.md", "docs/verify.md"])
+def test_a_session_prints_what_the_page_shows(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("drill.csv").write_text(*blocks("docs/logs.md", "csv"))
+    [session] = blocks(page, "console")
+    line, _, shown = session.partition("\n")
+    output = " ".join(command(*line.split()[2:])[1].split())
+    for piece in shown.split("...\n"):
+        assert " ".join(piece.split()) in output
+
+
+def test_the_commands_that_choose_a_part_run(command):
+    [commands] = blocks("docs/parts.md", "sh")
+    for line in commands.splitlines():
+        assert command(*shlex.split(line, comments=True)[1:])[0] == 0, line
 
 
 def test_the_example_program_shows_a_fault(boot):

@@ -8,7 +8,9 @@ from cellguard import protector
 from cellguard.events import Event
 from cellguard.parts import find
 from cellguard_tools.boards import load_board
+from cellguard_tools.deploy.build import board_files
 from cellguard_tools.device.link import Sample
+from cellguard_tools.emulator.pico import EmulatedPico
 from cellguard_tools.emulator.server import RigServer
 from cellguard_tools.fakes import FakeBoard, pack_for
 from cellguard_tools.lab.board import BoardFeed, Recording
@@ -67,3 +69,21 @@ def test_what_a_board_does_not_measure_is_not_shown():
     recording.add(Sample(80_000, protector.STOPPED, None, None, None, None))
     view = recording.view(None)
     assert set(view["volts"].values()) == {None} and "Ctrl-C" in view["why"]
+
+
+@pytest.mark.emulator
+@pytest.mark.xdist_group("lab_board")
+def test_the_emulated_pico_is_shown_through_a_short_and_its_release(visit, serve):
+    board, slowly = load_board("pico"), {"timeout": 120_000}
+    pico = EmulatedPico(board, board_files(board, find("DP8261")))
+    assert pico.wait_for(lambda: b'"ready"' in pico.serial_output, 1e6)
+    with RigServer(pico) as rig, BoardFeed(rig.url, print) as feed:
+        page = visit(serve(board=feed))
+        expect(page.locator(".chip-name")).to_have_text("DP8261-SCB")
+        expect(page.locator("[data-node=cell]")).to_have_text(re.compile(r"3\.(69|70)\d V"), **slowly)
+        rig.call(pico.set_volts, vm=1.5)
+        expect(page.locator(".state")).to_have_text("Short circuit", **slowly)
+        expect(page.locator("[data-gate=discharge] .switched")).to_have_text("OFF")
+        rig.call(pico.set_volts, vm=0)
+        expect(page.locator(".state")).to_have_text("Normal", **slowly)
+        expect(page.locator(".capture h3")).to_have_text("Trip 1 of 1")

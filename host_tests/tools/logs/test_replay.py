@@ -1,6 +1,4 @@
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,12 +161,8 @@ def test_chatter_is_summarised_and_bounded(tmp_path, command, monkeypatch):
     assert "limit of 100 events" in error
 
 
-def test_the_documented_example(tmp_path, command, monkeypatch):
-    page = (Path(__file__).parents[3] / "docs/logs.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    Path("drill.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1])
-    arguments, shown = re.search(r"```console\n\$ cellguard (.*?)\n(.*?)```", page, re.DOTALL).groups()
-    output = " ".join(command(*arguments.split(), "--plot", "drill.svg")[1].split())
-    for piece in shown.split("...\n"):
-        assert " ".join(piece.split()) in output
-    assert "<svg" in Path("drill.svg").read_text("utf-8")
+def test_a_replay_is_plotted(tmp_path, command):
+    log, plot = tmp_path / "log.csv", tmp_path / "log.svg"
+    log.write_text("time_s,cell_v,vm_v\n0,3.7,0\n1,3.7,0.2\n2,3.7,0\n")
+    assert command("replay", log, "--part", "DW01H", "--plot", plot)[0] == 0
+    assert "discharge overcurrent" in plot.read_text("utf-8")

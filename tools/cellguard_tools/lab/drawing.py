@@ -1,4 +1,4 @@
-"""What the circuit drawing needs and the scope need beyond a reading."""
+"""What the circuit drawing and the scope need beyond a reading."""
 
 from collections.abc import Mapping, Sequence
 

@@ -46,6 +46,7 @@ export class Bench {
     setText(this.#find(".mark"), { tripped: "✕", timing: "!", normal: "✓" }[mood]);
     setText(this.#find(".state"), capital(state));
     setText(this.#find(".name"), part.name);
+    setText(this.#find(".cause"), faults.length ? "Why" : "Earlier");
     setText(this.#find(".why"), typeset(why));
     setText(this.#find(".outlook"), release ? "Release" : "Now");
     setText(this.#find(".release"), typeset(release || outlook(timing)));
