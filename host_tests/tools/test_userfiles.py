@@ -14,6 +14,17 @@ def test_any_encoding(tmp_path, encoding):
     assert read_toml(tmp_path / "a.toml").values == {"delay": "250 µs"}
 
 
+@pytest.mark.parametrize("title", ["Дрель".encode("cp1251"), "电钻".encode("gbk"), "é".encode() + b" \xff"])
+def test_another_code_page_is_refused_rather_than_garbled(tmp_path, title):
+    (tmp_path / "a.toml").write_bytes(b'version = 1\ntitle = "' + title + b'"')
+    with pytest.raises(UserError, match=r"line 2 .*UTF-8"):
+        read_toml(tmp_path / "a.toml")
+
+
+def test_a_joined_emoji_is_text():
+    assert parse_toml('title = "👩\u200d🔧"', "a.toml").text("title") == "👩\u200d🔧"
+
+
 @pytest.mark.parametrize(
     ("text", "problem"),
     [

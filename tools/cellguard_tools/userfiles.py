@@ -11,6 +11,7 @@ A reader names the keys that it knows, then takes each value:
 
 import codecs
 import os
+import re
 import shutil
 import tomllib
 import unicodedata
@@ -23,6 +24,10 @@ from cellguard_tools.units import format_quantity, parse_quantity
 
 LARGEST_TOML_BYTES = 1_000_000
 LONGEST_TEXT = 500
+
+# Windows-1252 text has its accents one or two at a time, and no UTF-8 pairs among them.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+_JOINERS = "\u200c\u200d"  # invisible, but emoji and some scripts need them
 
 
 class Table:
@@ -89,7 +94,8 @@ class Table:
         value: str = self._get(key, str, "text in quotes", default)
         if len(value) > longest:
             raise self.error(f"expected at most {longest} characters, not {len(value)}", key)
-        if any(unicodedata.category(character) in ("Cc", "Cf", "Zl", "Zp") for character in value):
+        kinds = {unicodedata.category(character) for character in value if character not in _JOINERS}
+        if kinds & {"Cc", "Cf", "Zl", "Zp"}:
             raise self.error(f"expected one line with no control characters, not {value!r}", key)
         return value
 
@@ -153,7 +159,11 @@ def read_toml(path: str | Path, newest_version: int = 1) -> Table:
         raise UserError(f"{path}: {error.strerror}") from None
     if len(data) > LARGEST_TOML_BYTES:
         raise UserError(f"{path}: larger than the limit of {LARGEST_TOML_BYTES // 10**6} MB")
-    return parse_toml(data.decode(detect_encoding(data), "replace"), str(path), newest_version)
+    encoding = detect_encoding(data)
+    if encoding == "cp1252" and (foreign := _NOT_WESTERN.search(data)):
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        raise UserError(f"{path}: line {line} is in an unknown encoding: save the file as UTF-8")
+    return parse_toml(data.decode(encoding, "replace"), str(path), newest_version)
 
 
 def parse_toml(text: str, source: str, newest_version: int = 1) -> Table:
