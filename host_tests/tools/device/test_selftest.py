@@ -26,7 +26,7 @@ def test_a_slow_tick_and_a_full_heap_fail():
     result = {
         "period_us": 1000,
         "tick_mean_us": 900,
-        "tick_longest_us": 1200,
+        "tick_longest_us": 2200,
         "jitter_us": 4000,
         "free_bytes": 9000,
     }

@@ -22,7 +22,12 @@ _BESIDE = b"import cellguard, gc, machine, time\nguard = cellguard.start()\n"
 _DISTRACTIONS = {
     "idle": "pass",
     "during gc.collect()": "while True: gc.collect()",
-    "with IRQs masked": "time.sleep_us(300); machine.disable_irq(); time.sleep_us(20_000)",
+    # It spins, because rp2040py lets a masked interrupt through to a CPU that sleeps.
+    "with IRQs masked": (
+        "time.sleep_us(300); start = time.ticks_us(); irqs = machine.disable_irq()\n"
+        "while time.ticks_us() - start < 20_000: pass\n"
+        "machine.enable_irq(irqs)"
+    ),
     "during a file write": "while True:\n with open('data', 'wb') as file: file.write(bytes(9000))",
 }
 

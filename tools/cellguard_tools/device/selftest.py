@@ -52,7 +52,7 @@ def checks(result: Message) -> list[Check]:
     period_us, free_kb = result["period_us"], result["free_bytes"] / 1024
     ceilings = [
         ("mean tick", result["tick_mean_us"], "µs", period_us * 3 / 4),
-        ("longest tick", result["tick_longest_us"], "µs", period_us),
+        ("longest tick", result["tick_longest_us"], "µs", 2 * period_us),  # a change of state may overrun
         ("jitter", result["jitter_us"], "µs", period_us),
         *(
             (f"{channel} noise", result[f"{channel}_noise_uv"] / 1000, "mV RMS", _NOISE_LIMIT_MV)
