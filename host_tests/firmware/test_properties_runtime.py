@@ -53,6 +53,7 @@ def test_neither_the_fast_path_nor_the_clocks_wrap_changes_anything(name, kind):
 
     @seeded(20)
     @given(histories(s, GAPS_US), st.none() | st.integers(0, 9), st.integers(0, 300_000))
+    @example([(0, 3500, 0, 0), (150_000, s.v_cu + 50, 0, 0), (300_000, 3500, 0, 0)], None, 200_000)
     def check(history, seed, wrap_us):
         *fast, fast_steps = play(s, kind, history, seed, wrap_us=wrap_us)
         *plain, plain_steps = play(s, kind, history, seed, fast_path=False)

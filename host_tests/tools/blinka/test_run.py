@@ -120,7 +120,9 @@ def adapter(name, monkeypatch, tmp_path):
 
 @pytest.fixture
 def run(command, name, adapter):
-    return lambda *options: command("run", "--board", name, "--part", "DW01H", "--duration", "20s", *options)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    yield lambda *options: command("run", "--board", name, "--part", "DW01H", "--duration", "20s", *options)
+    signal.signal(signal.SIGINT, before)
 
 
 def send(number):
