@@ -3,9 +3,15 @@
 import pkgutil
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 _BLOCK = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end generated -->)", re.DOTALL)
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the heading."""
+    return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]))
 
 
 def refreshed(text: str) -> str:

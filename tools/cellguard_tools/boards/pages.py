@@ -9,15 +9,11 @@ from cellguard_tools.boards import Board, all_boards, board_names, load_board, t
 from cellguard_tools.boards.chips import CHIPS
 from cellguard_tools.circuit.components import latch_timer_f
 from cellguard_tools.circuit.parts_list import parts_list
+from cellguard_tools.docs import markdown_table
 from cellguard_tools.parts.catalogue import all_parts
-from cellguard_tools.parts.tables import Rows
 from cellguard_tools.units import format_quantity
 
 _HARDWARE = "../../docs/hardware.md"
-
-
-def _markdown(rows: Rows) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]))
 
 
 def _readme(name: str) -> str:
@@ -27,9 +23,9 @@ def _readme(name: str) -> str:
     return Template(Path(__file__).with_name(wiring).read_text("utf-8")).substitute(
         name=name,
         hardware=_HARDWARE,
-        pins=_markdown(tables.pins(board)),
-        parts=_markdown(parts_list(board)),
-        windows=_markdown(tables.windows(board)),
+        pins=markdown_table(tables.pins(board)),
+        parts=markdown_table(parts_list(board)),
+        windows=markdown_table(tables.windows(board)),
         supplies=(
             "5V is VBUS (pin 40), 3V3 is pin 36, and ground is AGND (pin 33)."
             if on_a_pico
@@ -59,7 +55,9 @@ README = SimpleNamespace(**{name: partial(_readme, name) for name in board_names
 
 def overview() -> str:
     heading, *rows = tables.overview(all_boards())
-    return _markdown([heading, *([f"[{name}](../boards/{name}/README.md)", *rest] for name, *rest in rows)])
+    return markdown_table(
+        [heading, *([f"[{name}](../boards/{name}/README.md)", *rest] for name, *rest in rows)]
+    )
 
 
 def latch_settings() -> str:
@@ -69,7 +67,7 @@ def latch_settings() -> str:
         rows.append(
             [part.name, f"{gain * part.short_circuit_mv:.0f} mV", format_quantity(latch_timer_f(part), "F")]
         )
-    return _markdown(rows)
+    return markdown_table(rows)
 
 
 def release_loads() -> str:
@@ -79,7 +77,7 @@ def release_loads() -> str:
         overcurrent_mv = part.discharge_overcurrent_mv
         thresholds_mv = overcurrent_mv, part.short_circuit_mv if part.short_releases_early else overcurrent_mv
         rows.append([part.name, *(_rounded(pico.release_ohm(mv)) for mv in thresholds_mv)])
-    return _markdown(rows)
+    return markdown_table(rows)
 
 
 def _rounded(ohms: float) -> str:
@@ -95,7 +93,7 @@ def usable_pins() -> str:
         rows.append(
             [f"`{name}`", *map(_ranges, ([pin for pin in chip.adc_pins if pin in free], gates, outputs))]
         )
-    return _markdown(rows)
+    return markdown_table(rows)
 
 
 def _ranges(numbers: list[int]) -> str:

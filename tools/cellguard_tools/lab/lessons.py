@@ -4,6 +4,7 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
+from cellguard_tools.docs import markdown_table
 from cellguard_tools.units import parse_quantity
 
 
@@ -39,7 +40,7 @@ def load_lessons() -> dict[str, Lesson]:
 def table() -> str:
     """The lessons, in Markdown."""
     rows = [
-        f"| {number} | {lesson.title} | {' and '.join(lesson.parts)} | `{lesson.scenario}` |"
+        [str(number), lesson.title, " and ".join(lesson.parts), f"`{lesson.scenario}`"]
         for number, lesson in enumerate(load_lessons().values(), 1)
     ]
-    return "\n".join(["| Key | Lesson | Parts | Scenario |", "|---|---|---|---|", *rows])
+    return markdown_table([["Key", "Lesson", "Parts", "Scenario"], *rows])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from cellguard import parts
 from cellguard.parts import Part
+from cellguard_tools.docs import markdown_table
 from cellguard_tools.parts.catalogue import Datasheet, all_parts
 from cellguard_tools.parts.tables import format_field
 
@@ -68,9 +69,9 @@ def _choices(field: str) -> str:
 
 
 def markdown() -> str:
-    lines = ["| Key | Threshold | Step | Delays |", "|---|---|---|---|"]
+    rows = [["Key", "Threshold", "Step", "Delays"]]
     for field, (_, _, step_mv) in _DV6240_RANGES_MV.items():
         delay = f"{field[:-3]}_us"
         delays = _choices(delay) if delay in _DV6240_DELAYS_US else ""
-        lines.append(f"| `{field[:-3]}` | {_range(field)} | {step_mv} mV | {delays} |")
-    return "\n".join(lines)
+        rows.append([f"`{field[:-3]}`", _range(field), f"{step_mv} mV", delays])
+    return markdown_table(rows)

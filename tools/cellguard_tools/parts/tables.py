@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from cellguard import parts
+from cellguard_tools.docs import markdown_table
 from cellguard_tools.parts.catalogue import Datasheet, all_parts
 from cellguard_tools.units import format_quantity
 
@@ -97,17 +98,12 @@ def aligned(rows: Rows) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _markdown(rows: Rows) -> str:
-    heading, *body = (f"| {' | '.join(row)} |" for row in rows)
-    return "\n".join([heading, "|---" * len(rows[0]) + "|", *body])
-
-
 def overview_markdown() -> str:
-    return _markdown(overview(all_parts()))
+    return markdown_table(overview(all_parts()))
 
 
 def currents_markdown() -> str:
-    return _markdown(currents(all_parts(), 0.05))
+    return markdown_table(currents(all_parts(), 0.05))
 
 
 def thresholds_markdown() -> str:
@@ -125,4 +121,4 @@ def _spreads_markdown(fields: Sequence[str], divisor: int) -> str:
         for field in fields:
             values = spread(sheet, field) if field in sheet.limits else (None,)
             rows[-1].append(" / ".join("–" if it is None else f"{it / divisor:g}" for it in values))
-    return _markdown(rows)
+    return markdown_table(rows)

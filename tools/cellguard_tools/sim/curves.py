@@ -8,6 +8,8 @@ outside those limits, where the sets say nothing, so each curve has one extrapol
 from bisect import bisect_right
 from collections.abc import Sequence
 
+from cellguard_tools.docs import markdown_table
+
 Point = tuple[float, float]  # percent and volts
 
 
@@ -94,11 +96,9 @@ CURVES = {
 
 def table() -> str:
     """The curves and their sources, in Markdown."""
-    rows = [
-        f"| `{name}` | {curve.cell} | {curve.volts[1]:.1f}–{curve.volts[-2]:.1f} V "
-        f"| 0 V at {curve.percents[0]:g} %, 5 V at {curve.percents[-1]:g} % | {curve.source} |"
-        for name, curve in CURVES.items()
-    ]
-    return "\n".join(
-        ["| `chemistry` | Cell | Published | Extrapolated to | Source |", "|---" * 5 + "|", *rows]
-    )
+    rows = [["`chemistry`", "Cell", "Published", "Extrapolated to", "Source"]]
+    for name, curve in CURVES.items():
+        published = f"{curve.volts[1]:.1f}–{curve.volts[-2]:.1f} V"
+        extrapolated = f"0 V at {curve.percents[0]:g} %, 5 V at {curve.percents[-1]:g} %"
+        rows.append([f"`{name}`", curve.cell, published, extrapolated, curve.source])
+    return markdown_table(rows)

@@ -8,6 +8,7 @@ import pathlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cellguard_tools.docs import markdown_table
 from cellguard_tools.errors import unknown
 from cellguard_tools.sim.cell import CHEMISTRIES, FIXED, Cell
 from cellguard_tools.sim.circuit import Path
@@ -236,13 +237,13 @@ def _seconds(us: int) -> str:
 
 def shipped_table() -> str:
     """The shipped scenarios, in Markdown."""
-    rows = [f"| `{name}` | {(it := load_scenario(name)).part} | {it.title} |" for name in shipped_names()]
-    return "\n".join(["| Name | Part | Shows |", "|---|---|---|", *rows])
+    rows = [[f"`{name}`", (it := load_scenario(name)).part, it.title] for name in shipped_names()]
+    return markdown_table([["Name", "Part", "Shows"], *rows])
 
 
 def devices_table() -> str:
     """The kinds of device and their keys, in Markdown."""
-    rows = ["| `plug` | Keys (default) | What it is |", "|---|---|---|"]
+    rows = [["`plug`", "Keys (default)", "What it is"]]
     for name, kind in KINDS.items():
         keys = [
             f"`{key}`"
@@ -250,5 +251,5 @@ def devices_table() -> str:
             else f"`{key}` ({format_quantity(field.default, field.metadata['unit'])})"
             for key, field in _settings(kind).items()
         ]
-        rows.append(f"| `{name}` | {', '.join(keys)} | {' '.join((inspect.getdoc(kind) or '').split())} |")
-    return "\n".join(rows)
+        rows.append([f"`{name}`", ", ".join(keys), " ".join((inspect.getdoc(kind) or "").split())])
+    return markdown_table(rows)
