@@ -1,7 +1,7 @@
 """What the fake board and the emulated one have in common."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 
@@ -32,6 +32,10 @@ class Rig:
         self, cell: float | None = None, vm: float | None = None, sense: float | None = None
     ) -> None:
         """Force the pack's nodes, as a bench supply would. sense follows vm unless it is given."""
+        given = {"cell": cell, "vm": vm, "sense": vm if sense is None else sense}
+        self._force({node: volts for node, volts in given.items() if volts is not None})
+
+    def _force(self, volts: Mapping[str, float]) -> None:
         raise NotImplementedError
 
     def is_high(self, gpio: int) -> bool:

@@ -51,12 +51,10 @@ class EmulatedPico(Rig):
     def serial_output(self) -> bytearray:
         return self.chip.from_board
 
-    def set_volts(
-        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
-    ) -> None:
-        for node, volts in (("cell", cell), ("vm", vm), ("sense", vm if sense is None else sense)):
-            if volts is not None and (wiring := self._config["adc"].get(node)):
-                share = (wiring["gain"] * volts * 1000 + wiring["offset_mv"]) / self._config["vref_mv"]
+    def _force(self, volts: Mapping[str, float]) -> None:
+        for node, node_v in volts.items():
+            if wiring := self._config["adc"].get(node):
+                share = (wiring["gain"] * node_v * 1000 + wiring["offset_mv"]) / self._config["vref_mv"]
                 code = min(max(round(share * 4096), 0), 4095)
                 self.chip.mcu.adc.channel_values[wiring["gpio"] - _FIRST_ADC_GPIO] = code
 

@@ -103,11 +103,8 @@ class FakeBoard(Rig):
     def is_high(self, gpio: int) -> bool:
         return self.hardware.levels.get(gpio, False)
 
-    def set_volts(
-        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
-    ) -> None:
-        given = {"cell": cell, "vm": vm, "sense": vm if sense is None else sense}
-        self.hardware.nodes.update({node: volts for node, volts in given.items() if volts is not None})
+    def _force(self, volts: Mapping[str, float]) -> None:
+        self.hardware.nodes.update(volts)
         self._sense()
 
     def write(self, data: bytes) -> None:

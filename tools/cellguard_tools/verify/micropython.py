@@ -62,11 +62,8 @@ class MicroPythonBoard(Rig):
     def time_us(self) -> int:
         return self._now_us
 
-    def set_volts(
-        self, cell: float | None = None, vm: float | None = None, sense: float | None = None
-    ) -> None:
-        given = {"cell": cell, "vm": vm, "sense": vm if sense is None else sense}
-        self._volts.update({node: volts for node, volts in given.items() if volts is not None})
+    def _force(self, volts: Mapping[str, float]) -> None:
+        self._volts.update(volts)
 
     def run_us(self, duration_us: float, until_change: bool = False) -> None:
         end_us = self._now_us + math.ceil(duration_us)
