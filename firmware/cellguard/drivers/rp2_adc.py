@@ -28,8 +28,7 @@ _INPUTS = (0, 1, 2, 3)
 _FIRST_ADC_GPIO = const(26)
 _ADC_DREQ = {"rp2040": 36, "rp2350": 48}
 
-# ADC registers, in words, and their bits.
-_CS = const(0)
+# ADC registers, in words after CS, and their bits.
 _RESULT = const(1)
 _FCS = const(2)
 _FIFO = const(3)
