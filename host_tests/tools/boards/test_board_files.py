@@ -26,6 +26,8 @@ def test_the_picos_firmware_config():
         "chip": "rp2040",
         "driver": "rp2",
         "vref_mv": 3300,
+        "reference_mv": 3270,
+        "regulator_pin": 23,
         "adc": {
             "cell": {"gpio": 26, "gain": 0.6, "offset_mv": 0.0},
             "vm": {"gpio": 27, "gain": 0.333333, "offset_mv": 1466.667},
@@ -104,6 +106,30 @@ def test_false_drops_what_the_base_has(own):
     assert set(board.pins()) == {"adc.cell", "adc.vm", "gates.charge", "gates.discharge"}
 
 
+@pytest.mark.parametrize(
+    ("text", "reference_mv", "regulator_pin"),
+    [
+        ('base = "pico2"', 3270, 23),
+        ('base = "pico_w"', 3270, "WL_GPIO1"),
+        ('base = "pico_desk"', 3270, 23),
+        ('base = "u2if"', 3270, None),
+        ('base = "esp32"', 3300, None),
+        ('base = "pico"\nreference_v = "3.0 V"\nregulator_pin = false', 3000, None),
+        ('chip = "rp2040"\nadc = { cell = 26, vm = 27 }\ngates = { charge = 0, discharge = 1 }', 3300, None),
+        (
+            'base = "pico"\nchip = "esp32"\nadc = { cell = 34, vm = 35, sense = 32 }\n'
+            "gates = { charge = 23, discharge = 26 }\npulls = false",
+            3300,
+            None,
+        ),
+    ],
+)
+def test_only_a_pico_has_its_reference_under_the_rail(own, text, reference_mv, regulator_pin):
+    config = own(text).firmware_config()
+    assert (config["reference_mv"], config["regulator_pin"]) == (reference_mv, regulator_pin)
+    assert config["vref_mv"] == 3300  # stored calibrations refer to it
+
+
 def test_a_folder_is_a_board(tmp_path):
     (tmp_path / "rig").mkdir()
     (tmp_path / "rig" / "board.toml").write_text('base = "pico"')
@@ -143,6 +169,10 @@ def test_a_folder_is_a_board(tmp_path):
         ("pico", "sense_mohm = 0.05", "at least"),
         ("pico", 'sense_mohm = "50 m"', "milliohms"),
         ("pico", "name = 'x\"; import os'", "only letters"),
+        ("pico", "regulator_pin = 15", "expected 23"),
+        ("pico", "reference_v = 3270", "at most"),
+        ("esp32", "regulator_pin = 23", "only a Pico"),
+        ("esp32", "reference_v = 3.27", "a reference of its own"),
         ("pico", "version = 2", "newer"),
         ("pico_desk", "pulls.up = 3", "down is missing"),
         ("pic0", "", "did you mean pico"),

@@ -14,7 +14,8 @@ def test_json_keeps_the_contract(command):
     boards = boards_json(command)
     assert {"pico", "pico_w", "pico2", "esp32", "esp32_s3", "esp32_c3", "mcp2221", "u2if"} <= set(boards)
     pico = boards["pico"]
-    assert pico["vref_v"] == 3.3
+    assert pico["vref_v"] == 3.27
+    assert boards["esp32"]["vref_v"] == 3.3
     assert list(pico["adc"]) == ["cell", "vm", "sense"]
     assert pico["adc"]["cell"] == {"gpio": 26, "gain": 0.6, "offset_v": 0.0}
     assert pico["gates"] == {"charge": {"gpio": 15, "on": 1}, "discharge": {"gpio": 14, "on": 1}}

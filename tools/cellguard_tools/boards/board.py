@@ -7,7 +7,7 @@ from cellguard.parts import Part
 from cellguard_tools.boards.chips import CHIPS
 from cellguard_tools.errors import UserError
 
-VREF_V = 3.3
+VREF_V = 3.3  # the 3V3 rail, and the nominal full scale that stored calibrations refer to
 
 
 def parallel(*ohms: float) -> float:
@@ -68,6 +68,8 @@ class Board:
     latch: dict[str, int] | None  # tripped and arm
     resistors: Resistors
     shunt_mohm: float  # in the current path even where no pin reads it
+    reference_v: float = VREF_V  # the ADC's real full scale
+    regulator_pin: int | str | None = None  # high takes a Pico's regulator out of its rippling mode
 
     @property
     def rails_mv(self) -> tuple[int, int]:
@@ -154,6 +156,8 @@ class Board:
             "chip": self.chip,
             "driver": self.driver,
             "vref_mv": round(VREF_V * 1000),
+            "reference_mv": round(self.reference_v * 1000),
+            "regulator_pin": self.regulator_pin,
             "adc": {
                 node: {"gpio": each.gpio, "gain": each.gain, "offset_mv": round(each.offset_v * 1000, 3)}
                 for node, each in self.adc.items()

@@ -1,6 +1,6 @@
 """Whether a board's pins can do the jobs that its file gives them."""
 
-from cellguard_tools.boards.board import Board
+from cellguard_tools.boards.board import VREF_V, Board
 from cellguard_tools.boards.chips import CHIPS, Chip
 from cellguard_tools.errors import UserError
 
@@ -16,6 +16,10 @@ def check_board(board: Board) -> None:
 
     if board.driver != chip.driver and (board.driver != "portable" or chip.driver == "blinka"):
         raise UserError(f"the {chip.title} cannot run the {board.driver} driver: leave driver out")
+    if board.regulator_pin is not None and not chip.header:
+        raise UserError(f"only a Pico has a regulator_pin, and this is an {chip.title}: leave it out")
+    if board.reference_v != VREF_V and chip.driver == "esp32":
+        raise UserError(f"the {chip.title} measures against a reference of its own: leave reference_v out")
     if board.latch and (board.driver != "esp32" or "sense" not in board.adc):
         raise UserError("latch needs the esp32 driver and adc.sense")
     watched = "sense" if "sense" in board.adc else "vm"

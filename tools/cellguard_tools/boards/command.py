@@ -5,7 +5,6 @@ import json
 from typing import Any
 
 from cellguard_tools.boards import Board, all_boards, load_board, tables
-from cellguard_tools.boards.board import VREF_V
 from cellguard_tools.boards.windows import verdicts
 from cellguard_tools.circuit.schematic import draw
 from cellguard_tools.errors import UserError
@@ -66,7 +65,7 @@ def _fields(board: Board) -> dict[str, Any]:
         "title": board.title,
         "chip": board.chip,
         "driver": board.driver,
-        "vref_v": VREF_V,
+        "vref_v": board.reference_v,
         "adc": {
             node: {"gpio": channel.gpio, "gain": channel.gain, "offset_v": channel.offset_v}
             for node, channel in board.adc.items()

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from cellguard_tools.boards.board import Board, Channel, Resistors
+from cellguard_tools.boards.board import VREF_V, Board, Channel, Resistors
 from cellguard_tools.boards.checks import check_board
 from cellguard_tools.boards.chips import CHIPS
 from cellguard_tools.errors import UserError, unknown
@@ -54,13 +54,16 @@ def _read(path: Path) -> Table:
     """The file's settings, laid over those of its base."""
     top = read_toml(path)
     top.allow(
-        *("name", "title", "base", "chip", "driver", "circuit", "sense_mohm"),
+        *("name", "title", "base", "chip", "driver", "circuit", "sense_mohm", "reference_v", "regulator_pin"),
         *("adc", "gates", "pulls", "latch", "resistors"),
     )
     if "base" not in top:
         return top
     base = _read(_find(top.choice("base", board_names())))
-    inherited = {key: value for key, value in base.values.items() if key != "title"}
+    dropped = {"title"}
+    if "chip" in top and not CHIPS[top.choice("chip", CHIPS)].header:  # no longer a Pico
+        dropped |= {"reference_v", "regulator_pin"}
+    inherited = {key: value for key, value in base.values.items() if key not in dropped}
     return Table(_merged(inherited, top.values), top.source)
 
 
@@ -101,6 +104,8 @@ def _board(top: Table, path: Path) -> Board:
         latch=_optional_pins(top, "latch", "tripped", "arm") or None,
         resistors=resistors,
         shunt_mohm=_milliohms(top),
+        reference_v=top.quantity("reference_v", "V", VREF_V, least=1.8, most=3.6),
+        regulator_pin=_regulator_pin(top),
     )
 
 
@@ -117,6 +122,16 @@ def _milliohms(top: Table) -> float:
     if isinstance(top.values.get("sense_mohm"), str):  # "50 mohm" read as a plain number would be 0.05
         raise top.error("expected a number of milliohms, with no quotes or unit", "sense_mohm")
     return top.quantity("sense_mohm", "", 50, least=0.1, most=100_000)
+
+
+def _regulator_pin(top: Table) -> int | str | None:
+    """Only the two that a Pico keeps for this, which no board file can give another job."""
+    if not _fitted(top, "regulator_pin"):
+        return None
+    pin = top.values["regulator_pin"]
+    if type(pin) not in (int, str) or pin not in (23, "WL_GPIO1"):
+        raise top.error('expected 23, "WL_GPIO1" on a W board, or false', "regulator_pin")
+    return 23 if pin == 23 else "WL_GPIO1"
 
 
 def _resistors(table: Table) -> Resistors:
