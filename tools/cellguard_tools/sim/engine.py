@@ -26,10 +26,10 @@ from cellguard.protector import STOPPED, Protector
 from cellguard_tools.errors import UserError
 from cellguard_tools.parts import Datasheet, load_part
 from cellguard_tools.report import plot, timeline
+from cellguard_tools.report.history import Events
 from cellguard_tools.report.timeline import Note
 from cellguard_tools.report.trace import Span, Trace
 from cellguard_tools.report.words import clock
-from cellguard_tools.sim.history import Events
 from cellguard_tools.sim.pack import Pack, Reading, Stride
 from cellguard_tools.sim.scenario import Scenario, Step
 from cellguard_tools.sim.scenario_file import read_step
