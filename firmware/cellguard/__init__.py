@@ -22,20 +22,25 @@ if TYPE_CHECKING:
 _service: "Service | None" = None  # held here, since a timer that nothing refers to is cancelled
 
 
-def _new_service(on_event: "Callable[[Event], object] | None") -> "Service":
+def _new_service(on_event: "Callable[[Event], object] | None", hang_ms: "int | None") -> "Service":
     global _service
     from cellguard.service import Service
     from cellguard_board import BOARD
 
     if _service:
         _service.stop()
-    _service = Service(BOARD, on_event)
+    _service = Service(BOARD, on_event, hang_ms)
     return _service
 
 
-def start(on_event: "Callable[[Event], object] | None" = None) -> "Service":
-    """Start protecting in the background. If it cannot, the gates stay off and RuntimeError says why."""
-    service = _new_service(on_event)
+def start(on_event: "Callable[[Event], object] | None" = None, hang_ms: "int | None" = None) -> "Service":
+    """Start protecting in the background. If it cannot, the gates stay off and RuntimeError says why.
+
+    hang_ms: the gates go off when the tick has been held up for this long, from 3 to 1000.
+    """
+    if hang_ms is not None and not (isinstance(hang_ms, int) and 3 <= hang_ms <= 1000):
+        raise ValueError("hang_ms must be a whole number from 3 to 1000")
+    service = _new_service(on_event, hang_ms)
     if not service.start():
         raise RuntimeError(service.cause)
     return service
@@ -45,4 +50,4 @@ def run() -> None:
     """Protect, and serve the console, until Ctrl-C."""
     from cellguard.console import serve
 
-    serve(_new_service(None))
+    serve(_new_service(None, 0))  # no other program runs, so the driver's tightest bound holds

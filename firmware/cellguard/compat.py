@@ -8,8 +8,11 @@ def const(value: int) -> int:
     return value
 
 
+TICKS_MASK = const(0x3FFFFFFF)  # MicroPython's tick counters wrap here
+
+
 def _host_ticks(unit_ns: int) -> int:
-    return int(getattr(time, "monotonic_ns")()) // unit_ns & 0x3FFFFFFF  # noqa: B009
+    return int(getattr(time, "monotonic_ns")()) // unit_ns & TICKS_MASK  # noqa: B009
 
 
 ticks_us = getattr(time, "ticks_us", lambda: _host_ticks(1_000))

@@ -1,6 +1,7 @@
 """The IC itself: millivolts and microseconds in, two gates and the vm pull out.
 
-It does no I/O, reads no clock and, given integers, allocates nothing after `__init__`.
+It times the transitions of `cellguard.rules`. It does no I/O, reads no clock and, given integers,
+allocates nothing in `step`.
 
 >>> from cellguard.parts import find
 >>> ic = Protector(find("DW01H"))
@@ -10,39 +11,64 @@ It does no I/O, reads no clock and, given integers, allocates nothing after `__i
 (False, True, False)
 """
 
-from cellguard.compat import const
-from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL
+from cellguard import rules
+from cellguard.compat import TICKS_MASK
+from cellguard.states import (
+    ASLEEP,
+    CHARGE_OFF,
+    CHARGE_OVERCURRENT,
+    CHARGER_OVERVOLTAGE,
+    DISCHARGE_OFF,
+    DISCHARGE_OVERCURRENT,
+    FIRST_CONNECTION,
+    OVERCHARGE,
+    OVERDISCHARGE,
+    PULL_DOWN,
+    PULL_NONE,
+    PULL_UP,
+    SENSOR_FAULT,
+    SHORT_CIRCUIT,
+    STOPPED,
+    ZERO_VOLT,
+    pull_in,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cellguard.parts import Part
+    from cellguard.transition import Transition
 
-# The bits of `Protector.state`. Event logs store them, so none ever changes its meaning.
-OVERCHARGE = const(1)
-OVERDISCHARGE = const(2)
-DISCHARGE_OVERCURRENT = const(4)
-SHORT_CIRCUIT = const(8)
-CHARGE_OVERCURRENT = const(16)
-ZERO_VOLT = const(32)
-FIRST_CONNECTION = const(64)
-ASLEEP = const(128)
-SENSOR_FAULT = const(256)  # this one and the next are the runtime's: an IC has neither
-STOPPED = const(512)  # also a protector that has had no reading yet
+__all__ = [
+    "ASLEEP",
+    "CHARGER_OVERVOLTAGE",
+    "CHARGE_OFF",
+    "CHARGE_OVERCURRENT",
+    "DISCHARGE_OFF",
+    "DISCHARGE_OVERCURRENT",
+    "FIRST_CONNECTION",
+    "OVERCHARGE",
+    "OVERDISCHARGE",
+    "PULL_DOWN",
+    "PULL_NONE",
+    "PULL_UP",
+    "SENSOR_FAULT",
+    "SHORT_CIRCUIT",
+    "STOPPED",
+    "TICKS_MASK",
+    "ZERO_VOLT",
+    "Protector",
+]
 
-CHARGE_OFF = const(OVERCHARGE | CHARGE_OVERCURRENT | ZERO_VOLT | SENSOR_FAULT | STOPPED)
-DISCHARGE_OFF = const(
-    OVERDISCHARGE | DISCHARGE_OVERCURRENT | SHORT_CIRCUIT | FIRST_CONNECTION | SENSOR_FAULT | STOPPED
-)
-_OVERLOAD = const(DISCHARGE_OVERCURRENT | SHORT_CIRCUIT)
-_CURRENT_FAULTS = const(_OVERLOAD | CHARGE_OVERCURRENT)
 
-PULL_NONE = const(0)
-PULL_UP = const(1)
-PULL_DOWN = const(2)
+class _Timer:
+    def __init__(self, transition: "Transition") -> None:
+        self.transition = transition
+        self.running = False
+        self.since_us = 0
+        self.strayed = False  # the last reading was against it, but may have been noise
 
-TICKS_MASK = const(0x3FFFFFFF)  # MicroPython's tick counters wrap here
-_OPERATING_MV = const(1500)  # below this an IC runs on the charger's voltage, not the cell's
-_NEAR_CELL_MV = const(100)
+    def left_us(self, now_us: int) -> int:
+        return max(0, self.transition.delay_us - ((now_us - self.since_us) & TICKS_MASK))
 
 
 class Protector:
@@ -54,6 +80,7 @@ class Protector:
         and a release needs three in a row.
     rides_sags: a cell that an overload drags down does not count as empty, which would disarm the
         current detectors. On a real pack the IC's supply capacitor sees to that.
+    has_sense: sense comes from a resistor of its own, and so shows a short with the charge gate off too.
     """
 
     def __init__(
@@ -63,24 +90,13 @@ class Protector:
         running: bool = False,
         noisy: bool = False,
         rides_sags: bool = False,
+        has_sense: bool = False,
     ) -> None:
         self.part = part
-        self._first_connection_lock = first_connection_lock
+        self.transitions = rules.transitions(part, first_connection_lock, rides_sags, has_sense)
+        self._timers = [_Timer(transition) for transition in self.transitions]
         self._noisy = noisy
-        self._rides_sags = rides_sags
-        # One detector for each of the five lowest state bits.
-        self._delay_us = {
-            OVERCHARGE: part.overcharge_us,
-            OVERDISCHARGE: part.overdischarge_us,
-            DISCHARGE_OVERCURRENT: part.discharge_overcurrent_us,
-            SHORT_CIRCUIT: part.short_circuit_us,
-            CHARGE_OVERCURRENT: part.charge_overcurrent_us or 0,
-        }
-        self._since_us = dict.fromkeys(self._delay_us, 0)
-        self._timing = 0  # the detectors whose delay is running
-        self._seen = 0  # the detectors whose condition held at the last step
-        self._clear_once = 0  # the faults whose release condition held at the last step
-        self._clear_twice = 0  # and at the one before
+        self._ending_once = self._ending_twice = 0  # the faults that the last readings would have ended
         self._enter(0 if running else STOPPED)
 
     def step(self, now_us: int, cell_mv: float, vm_mv: float, sense_mv: float) -> bool:
@@ -88,175 +104,75 @@ class Protector:
 
         With no sense resistor, pass vm twice. A host may pass fractions of a millivolt.
         """
-        part = self.part
-        state = before = self.state
-        if state:
-            state = self._first_state(cell_mv) if state == STOPPED else self._release(cell_mv, vm_mv)
-
-        seen = 0
-        if cell_mv > part.overcharge_mv:
-            seen = OVERCHARGE
-        elif cell_mv < part.overdischarge_mv:
-            seen = OVERDISCHARGE
-            sagging = self._rides_sags and not state and sense_mv > part.discharge_overcurrent_mv
-            if not sagging and self._too_empty(cell_mv, vm_mv):
-                state |= ZERO_VOLT
-        if sense_mv > part.discharge_overcurrent_mv:
-            seen |= _OVERLOAD if sense_mv > part.short_circuit_mv else DISCHARGE_OVERCURRENT
-        elif sense_mv < part.charge_overcurrent_mv and self._limits_charging(cell_mv):
-            seen |= CHARGE_OVERCURRENT
-
-        if state & OVERDISCHARGE and self._sleepy(cell_mv, vm_mv):
-            state |= ASLEEP
-        if seen or self._timing:
-            state = self._time(now_us & TICKS_MASK, state, seen)
-            if state & ~before & OVERDISCHARGE and self._sleepy(cell_mv, vm_mv):
-                state |= ASLEEP
-        if state == before:
+        state = self.state
+        ending = 0
+        for timer in self._timers:
+            row = timer.transition
+            if state & row.unless or (row.within and not state & row.within):  # not armed
+                timer.running = False
+                continue
+            if not row.holds(cell_mv, vm_mv, sense_mv):
+                if timer.running:
+                    timer.running = timer.strayed = self._noisy and row.sets != 0 and not timer.strayed
+                continue
+            if not timer.running:
+                timer.running, timer.since_us = True, now_us & TICKS_MASK
+            timer.strayed = False
+            if timer.left_us(now_us):
+                continue
+            if self._noisy and not row.sets and row.clears != STOPPED:
+                state &= ~(row.clears & self._ending_twice)
+                ending = (ending | row.clears) & state
+            else:
+                state = row.after(state)
+        self._ending_once, self._ending_twice = ending, ending & self._ending_once
+        if state == self.state:
             return False
         self._enter(state)
         return True
 
+    def watching(self) -> "list[Transition]":
+        """What can happen in this state: each with the levels that matter, and what it starts or ends."""
+        return [transition for transition in self.transitions if transition.armed(self.state)]
+
+    def would_react(self, cell_mv: float, vm_mv: float, sense_mv: float) -> bool:
+        """Whether this reading, with no time gone by, would start or break a delay, or change the state."""
+        state = self.state
+        for timer in self._timers:
+            row = timer.transition
+            if row.armed(state) and row.holds(cell_mv, vm_mv, sense_mv) != timer.running:
+                return True
+        return False
+
     def pending(self) -> int:
         """The faults whose delay is running; -1 while a stray reading or a release awaits the next step."""
-        return -1 if self._clear_once or self._timing & ~self._seen else self._timing
-
-    def short_detected(self) -> None:
-        """Latch a short circuit that hardware has timed, and has already cut."""
-        if not self.state:
-            self._enter(SHORT_CIRCUIT)
+        faults = -1 if self._ending_once else 0
+        for timer in self._timers:
+            if timer.running and timer.transition.delay_us:
+                faults |= -1 if timer.strayed else timer.transition.fault
+        return faults
 
     def remaining_us(self, now_us: int, fault: int = -1) -> "int | None":
-        """Time until the next trip (or that of `fault`) if the readings stay; None if no delay runs."""
+        """Time until the next delay (or that of `fault`) runs out if the readings stay; None if none runs."""
         soonest_us = None
-        for bit in self._delay_us:
-            if bit & fault & self._timing:
-                left_us = max(0, self._delay_us[bit] - ((now_us - self._since_us[bit]) & TICKS_MASK))
+        for timer in self._timers:
+            if timer.running and timer.transition.delay_us and timer.transition.fault & fault:
+                left_us = timer.left_us(now_us)
                 if soonest_us is None or left_us < soonest_us:
                     soonest_us = left_us
         return soonest_us
+
+    def short_detected(self) -> None:
+        """Latch a short circuit that hardware has timed, and has already cut."""
+        for row in self.transitions:
+            if row.sets == SHORT_CIRCUIT and row.armed(self.state):
+                self._enter(row.after(self.state))
 
     def _enter(self, state: int) -> None:
         self.state = state
         self.charge = not state & CHARGE_OFF
         self.discharge = not state & DISCHARGE_OFF
-        self._timing &= _armed(state)
-        if state & _OVERLOAD:
-            self.pull = PULL_DOWN
-        elif state & (OVERDISCHARGE | FIRST_CONNECTION) or (
-            state & OVERCHARGE and self.part.overcharge_pulls_up
-        ):
-            self.pull = PULL_UP
-        else:
-            self.pull = PULL_NONE
-
-    def _first_state(self, cell_mv: float) -> int:
-        """A cell that is out of range starts in its fault, so that the gate never pulses on."""
-        if cell_mv < self.part.overdischarge_mv:
-            return OVERDISCHARGE
-        state = FIRST_CONNECTION if self._first_connection_lock else 0
-        return state | OVERCHARGE if cell_mv > self.part.overcharge_mv else state
-
-    def _time(self, now_us: int, state: int, seen: int) -> int:
-        """Run each detector's delay, and latch those that have run out."""
-        armed = _armed(state)
-        seen &= armed
-        timing = self._timing
-        self._timing = seen | (timing & self._seen & armed) if self._noisy else seen
-        self._seen = seen
-        tripped = 0
-        while seen:
-            bit = seen & -seen
-            seen ^= bit
-            if not timing & bit:
-                self._since_us[bit] = now_us
-            if (now_us - self._since_us[bit]) & TICKS_MASK >= self._delay_us[bit]:
-                tripped |= bit
-        if not tripped:
-            return state
-        # Each gate has one latch, which holds the gravest fault.
-        state |= tripped
-        if state & OVERDISCHARGE:
-            state &= ~(_OVERLOAD | FIRST_CONNECTION)
-        if state & SHORT_CIRCUIT:
-            state &= ~DISCHARGE_OVERCURRENT
-        if state & OVERCHARGE:
-            state &= ~CHARGE_OVERCURRENT
-        return state
-
-    def _release(self, cell_mv: float, vm_mv: float) -> int:
-        """The state without the faults that these readings end."""
-        part = self.part
-        state = self.state
-        clear = 0
-        if state & OVERDISCHARGE:
-            if self._recovered(cell_mv, vm_mv):
-                clear = OVERDISCHARGE | ASLEEP
-            elif state & ASLEEP and not self._sleepy(cell_mv, vm_mv):
-                clear = ASLEEP
-        elif vm_mv < part.discharge_overcurrent_mv:
-            clear = _OVERLOAD | FIRST_CONNECTION
-        elif part.short_releases_early and vm_mv < part.short_circuit_mv:
-            clear = SHORT_CIRCUIT
-
-        if state & CHARGE_OFF:
-            if self._overcharge_over(cell_mv, vm_mv):
-                clear |= OVERCHARGE
-            if vm_mv > part.charge_overcurrent_mv:
-                clear |= CHARGE_OVERCURRENT
-            if not self._too_empty(cell_mv, vm_mv):
-                clear |= ZERO_VOLT
-            if part.zero_volt_charging and cell_mv < _OPERATING_MV:
-                clear |= OVERCHARGE | CHARGE_OVERCURRENT  # the charger's voltage alone decides now
-
-        clear &= state
-        if self._noisy:
-            confirmed = clear & self._clear_twice
-            self._clear_twice = clear & self._clear_once & ~confirmed
-            self._clear_once = clear & ~confirmed
-            clear = confirmed
-        return state ^ clear
-
-    def _overcharge_over(self, cell_mv: float, vm_mv: float) -> bool:
-        part = self.part
-        if vm_mv > part.discharge_overcurrent_mv:  # a load draws through the body diode
-            return cell_mv < part.overcharge_mv
-        if vm_mv < part.charge_overcurrent_mv and part.charger_holds_overcharge:
-            return False
-        return cell_mv < part.overcharge_release_mv
-
-    def _recovered(self, cell_mv: float, vm_mv: float) -> bool:
-        part = self.part
-        if vm_mv <= part.charge_overcurrent_mv:  # a charger
-            return cell_mv > part.overdischarge_mv
-        if cell_mv <= part.overdischarge_release_mv:
-            return False
-        if part.sleep == SLEEPS_ABOVE_HALF:
-            return 2 * vm_mv < cell_mv
-        return part.sleep != SLEEPS_NEAR_CELL or vm_mv < part.discharge_overcurrent_mv
-
-    def _sleepy(self, cell_mv: float, vm_mv: float) -> bool:
-        sleep = self.part.sleep
-        if sleep == SLEEPS_ABOVE_HALF:
-            return 2 * vm_mv > cell_mv
-        return sleep == SLEEPS_NEAR_CELL and cell_mv - vm_mv < _NEAR_CELL_MV
-
-    def _too_empty(self, cell_mv: float, vm_mv: float) -> bool:
-        part = self.part
-        if part.zero_volt_charging:
-            return cell_mv < _OPERATING_MV and cell_mv - vm_mv < part.zero_volt_mv
-        return cell_mv < part.zero_volt_mv
-
-    def _limits_charging(self, cell_mv: float) -> bool:
-        """Reviving an empty cell goes before the charge current limit."""
-        part = self.part
-        if part.charge_overcurrent_us is None:
-            return False
-        return not (part.zero_volt_charging and cell_mv < part.overdischarge_mv)
-
-
-def _armed(state: int) -> int:
-    """The detectors that run in this state. With a gate off, vm says nothing about current."""
-    if not state:
-        return OVERCHARGE | OVERDISCHARGE | _CURRENT_FAULTS
-    return 0 if state & ASLEEP else (OVERCHARGE | OVERDISCHARGE) & ~state
+        self.pull = pull_in(state, self.part.overcharge_pulls_up)
+        for timer in self._timers:
+            if timer.running:
+                timer.running = timer.transition.armed(state)

@@ -43,8 +43,12 @@ def unload() -> None:
 class Service:
     """What `cellguard.start` returns. Programs may rely on `poll`, `status`, `events` and `stop`."""
 
-    def __init__(self, board: "dict[str, Any]", on_event: "Callable[[Event], object] | None") -> None:
+    def __init__(
+        self, board: "dict[str, Any]", on_event: "Callable[[Event], object] | None", hang_ms: "int | None"
+    ) -> None:
+        """hang_ms: 0 for the driver's `quick_hang_ms`."""
         self.board = board
+        self._hang_ms = hang_ms
         self.on_event = on_event
         self.runtime: Runtime | None = None
         self.cause = ""  # why it is stopped
@@ -86,7 +90,7 @@ class Service:
         self._setup.update(startup.summary(self.board, chosen))
         if self._log.watchdog_resets >= _BOOT_LOOP:
             raise RuntimeError("three watchdog resets in a row")
-        self.runtime = startup.build_runtime(self.board, chosen, self.queue)
+        self.runtime = startup.build_runtime(self.board, chosen, self.queue, None, self._hang_ms)
 
     def stop(self, cause: str = "stopped by the program") -> None:
         """Turn both gates off, and give the timer, ADC and watchdog back."""

@@ -52,7 +52,11 @@ def _bands(part: Part, cell: Scale, vm: Scale, sense: Scale) -> "dict[int, tuple
 
 
 def build_runtime(
-    board: "dict[str, Any]", settings: Settings, queue: "EventQueue", driver: "Driver | None" = None
+    board: "dict[str, Any]",
+    settings: Settings,
+    queue: "EventQueue",
+    driver: "Driver | None" = None,
+    hang_ms: "int | None" = None,
 ) -> Runtime:
     """A paused runtime, with the gates off. ValueError if this board cannot be that part."""
     part = settings.part
@@ -70,6 +74,7 @@ def build_runtime(
     ):
         raise ValueError("the part has a threshold that this board cannot measure")
     driver = driver or load_driver(board)
+    driver.hang_ms = driver.quick_hang_ms if hang_ms == 0 else hang_ms
     runtime = Runtime(
         driver,
         Protector(_as_sampled(part, driver), settings.first_connection_lock, noisy=True, rides_sags=True),

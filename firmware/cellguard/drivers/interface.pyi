@@ -7,6 +7,8 @@ class Driver(Protocol):
     """Made from the board's wiring. `read`, `drive`, `cut`, `feed` and `rest` must not allocate."""
 
     tick_us: int
+    hang_ms: int | None  # set before `open`: how long the tick may be held up. None leaves it to the driver
+    quick_hang_ms: int | None  # what that is when no other program runs
     short_cut_by: str  # "tick", "guard" (timed in hardware) or "latch" (a comparator on the board)
     counts: list[int]  # cell, vm and sense (vm again if there is none), from 0 to 32768 at the reference
 

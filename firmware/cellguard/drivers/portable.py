@@ -23,6 +23,8 @@ def _output(gpio: int) -> Pin:
 class PortableDriver:
     tick_us = 1000
     short_cut_by = "tick"
+    hang_ms: "int | None" = None
+    quick_hang_ms: "int | None" = None
     slow_hz = 48_000_000  # the lowest clock at which USB still works
 
     def __init__(self, board: "dict[str, Any]") -> None:

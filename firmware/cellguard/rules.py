@@ -1,0 +1,157 @@
+"""The state diagram as a table. Every rule of every part is written here, and nowhere else.
+
+At each reading the rows are gone through once, in order, and each sees the state that the last one left.
+
+>>> from cellguard.parts import find
+>>> [row.name for row in transitions(find("DW01H")) if row.armed(SHORT_CIRCUIT) and row.clears]
+['load removed', 'overcharge', 'overdischarge']
+"""
+
+from cellguard.compat import const
+from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL
+from cellguard.states import (
+    ASLEEP,
+    CHARGE_OVERCURRENT,
+    DISCHARGE_OFF,
+    DISCHARGE_OVERCURRENT,
+    EITHER_OFF,
+    FIRST_CONNECTION,
+    OVERCHARGE,
+    OVERDISCHARGE,
+    OVERLOAD,
+    SHORT_CIRCUIT,
+    STOPPED,
+    ZERO_VOLT,
+)
+from cellguard.transition import CELL, HALF, PACK, SENSE, VM, Transition, above, at_least, at_most, below
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from cellguard.parts import Part
+    from cellguard.transition import Condition
+
+OPERATING_MV = const(1500)  # below this an IC runs on the charger's voltage, not the cell's
+NEAR_CELL_MV = const(100)
+
+
+def transitions(
+    part: "Part", first_connection_lock: bool = False, rides_sags: bool = False, has_sense: bool = False
+) -> "tuple[Transition, ...]":
+    """The options are those of `Protector`."""
+    groups = (
+        _discharge_releases(part),
+        _charge_releases(part),
+        _start(part, first_connection_lock),
+        _empty_cell(part, rides_sags),
+        _trips(part, has_sense),
+        _sleep(part),
+    )
+    return tuple(row for group in groups for row in group)
+
+
+def _discharge_releases(part: "Part") -> "Iterator[Transition]":
+    charger = (VM, at_most, part.charge_overcurrent_mv)
+    no_load = (VM, below, part.discharge_overcurrent_mv)
+    recovered: list[Condition] = [(CELL, above, part.overdischarge_release_mv)]
+    if part.sleep == SLEEPS_ABOVE_HALF:
+        recovered.append((HALF, below, 0))
+    if part.sleep == SLEEPS_NEAR_CELL:
+        recovered.append(no_load)
+    yield Transition("charger", charger, (CELL, above, part.overdischarge_mv), clears=OVERDISCHARGE | ASLEEP)
+    yield Transition("cell recovered", *recovered, clears=OVERDISCHARGE | ASLEEP)
+    if part.sleep == SLEEPS_ABOVE_HALF:
+        yield Transition("wake", (HALF, at_most, 0), clears=ASLEEP)
+    if part.sleep == SLEEPS_NEAR_CELL:
+        yield Transition("wake", (PACK, at_least, NEAR_CELL_MV), clears=ASLEEP)
+
+    yield Transition("load removed", no_load, clears=OVERLOAD)
+    if part.short_releases_early:
+        yield Transition("short removed", (VM, below, part.short_circuit_mv), clears=SHORT_CIRCUIT)
+    yield Transition("unlocked", no_load, clears=FIRST_CONNECTION)
+
+
+def _charge_releases(part: "Part") -> "Iterator[Transition]":
+    load = (VM, above, part.discharge_overcurrent_mv)  # it draws through the body diode
+    relaxed: list[Condition] = [(CELL, below, part.overcharge_release_mv)]
+    if part.charger_holds_overcharge:
+        relaxed.append((VM, at_least, part.charge_overcurrent_mv))
+    yield Transition("load", load, (CELL, below, part.overcharge_mv), clears=OVERCHARGE)
+    yield Transition("cell relaxed", *relaxed, clears=OVERCHARGE)
+    yield Transition("charger removed", (VM, above, part.charge_overcurrent_mv), clears=CHARGE_OVERCURRENT)
+    if part.zero_volt_charging:
+        yield Transition("unpowered", (CELL, below, OPERATING_MV), clears=OVERCHARGE | CHARGE_OVERCURRENT)
+        yield Transition("cell revived", (CELL, at_least, OPERATING_MV), clears=ZERO_VOLT)
+        yield Transition("0 V charger", (PACK, at_least, part.zero_volt_mv), clears=ZERO_VOLT)
+    else:
+        yield Transition("cell revived", (CELL, at_least, part.zero_volt_mv), clears=ZERO_VOLT)
+
+
+def _start(part: "Part", first_connection_lock: bool) -> "Iterator[Transition]":
+    """A cell that is out of range starts in its fault, so that the gate never pulses on."""
+    yield Transition("starts low", (CELL, below, part.overdischarge_mv), within=STOPPED, sets=OVERDISCHARGE)
+    yield Transition("starts high", (CELL, above, part.overcharge_mv), within=STOPPED, sets=OVERCHARGE)
+    lock = FIRST_CONNECTION if first_connection_lock else 0
+    yield Transition("start", within=STOPPED, sets=lock, clears=STOPPED)
+
+
+def _empty_cell(part: "Part", rides_sags: bool) -> "Iterator[Transition]":
+    empty: list[Condition] = [(CELL, below, part.zero_volt_mv)]
+    if part.zero_volt_charging:
+        empty = [(CELL, below, min(OPERATING_MV, part.overdischarge_mv)), (PACK, below, part.zero_volt_mv)]
+    if rides_sags:  # with both gates on, the cell is only empty if no overload is dragging it down
+        yield Transition("empty", *empty, within=EITHER_OFF, sets=ZERO_VOLT)
+        empty.append((SENSE, at_most, part.discharge_overcurrent_mv))
+    yield Transition("empty", *empty, sets=ZERO_VOLT)
+
+
+def _trips(part: "Part", has_sense: bool) -> "Iterator[Transition]":
+    """Each gate has one latch, which holds the gravest fault. With a gate off, vm shows no current."""
+    yield Transition(
+        "short circuit",
+        (SENSE, above, part.short_circuit_mv),
+        delay_us=part.short_circuit_us,
+        sets=SHORT_CIRCUIT,
+        unless=DISCHARGE_OFF if has_sense else EITHER_OFF,
+    )
+    yield Transition(
+        "discharge overcurrent",
+        (SENSE, above, part.discharge_overcurrent_mv),
+        delay_us=part.discharge_overcurrent_us,
+        sets=DISCHARGE_OVERCURRENT,
+        unless=EITHER_OFF,
+    )
+    if part.charge_overcurrent_us is not None:
+        too_much: list[Condition] = [(SENSE, below, part.charge_overcurrent_mv)]
+        if part.zero_volt_charging:  # reviving an empty cell goes before the limit
+            too_much.append((CELL, at_least, part.overdischarge_mv))
+        yield Transition(
+            "charge overcurrent",
+            *too_much,
+            delay_us=part.charge_overcurrent_us,
+            sets=CHARGE_OVERCURRENT,
+            unless=EITHER_OFF,
+        )
+    yield Transition(
+        "overcharge",
+        (CELL, above, part.overcharge_mv),
+        delay_us=part.overcharge_us,
+        sets=OVERCHARGE,
+        clears=CHARGE_OVERCURRENT,
+        unless=ASLEEP,
+    )
+    yield Transition(
+        "overdischarge",
+        (CELL, below, part.overdischarge_mv),
+        delay_us=part.overdischarge_us,
+        sets=OVERDISCHARGE,
+        clears=OVERLOAD,
+    )
+
+
+def _sleep(part: "Part") -> "Iterator[Transition]":
+    if part.sleep == SLEEPS_ABOVE_HALF:
+        yield Transition("sleep", (HALF, above, 0), within=OVERDISCHARGE, sets=ASLEEP)
+    if part.sleep == SLEEPS_NEAR_CELL:
+        yield Transition("sleep", (PACK, below, NEAR_CELL_MV), within=OVERDISCHARGE, sets=ASLEEP)

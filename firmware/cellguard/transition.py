@@ -1,0 +1,97 @@
+"""One arrow of the state diagram, and the words that its conditions are written in.
+
+A condition is (signal, relation, level_mv). Signals and relations are functions, which take arrays too:
+
+>>> signal, relation, level_mv = PACK, at_least, 1200
+>>> relation(signal(0, -1500, 0), level_mv)
+True
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    Signal = Callable[[Any, Any, Any], Any]
+    Relation = Callable[[Any, Any], Any]
+    Condition = tuple[Signal, Relation, int]
+
+
+def CELL(cell_mv: "Any", vm_mv: "Any", sense_mv: "Any") -> "Any":
+    return cell_mv
+
+
+def VM(cell_mv: "Any", vm_mv: "Any", sense_mv: "Any") -> "Any":
+    return vm_mv
+
+
+def SENSE(cell_mv: "Any", vm_mv: "Any", sense_mv: "Any") -> "Any":
+    return sense_mv
+
+
+def PACK(cell_mv: "Any", vm_mv: "Any", sense_mv: "Any") -> "Any":
+    """Across the terminals."""
+    return cell_mv - vm_mv
+
+
+def HALF(cell_mv: "Any", vm_mv: "Any", sense_mv: "Any") -> "Any":
+    """Positive while vm is above half the cell."""
+    return 2 * vm_mv - cell_mv
+
+
+def above(mv: "Any", level_mv: "Any") -> "Any":
+    return mv > level_mv
+
+
+def below(mv: "Any", level_mv: "Any") -> "Any":
+    return mv < level_mv
+
+
+def at_least(mv: "Any", level_mv: "Any") -> "Any":
+    return mv >= level_mv
+
+
+def at_most(mv: "Any", level_mv: "Any") -> "Any":
+    return mv <= level_mv
+
+
+class Transition:
+    """Once it is armed and all its conditions have held for `delay_us`, it sets and clears state bits.
+
+    It is armed while one of the bits `within` stands (if any are given), and none of those in `unless`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *conditions: "Condition",
+        delay_us: int = 0,
+        sets: int = 0,
+        clears: int = 0,
+        within: int = 0,
+        unless: int = 0,
+    ) -> None:
+        self.name = name
+        self.conditions = conditions
+        self.delay_us = delay_us
+        self.sets = sets
+        self.clears = clears
+        self.fault = sets or clears  # what it starts, or else what it ends
+        # Nothing is started twice, or ended before it has begun.
+        self.within = within or (0 if sets else clears)
+        self.unless = unless | sets
+
+    def armed(self, state: int) -> bool:
+        return not state & self.unless and (not self.within or state & self.within != 0)
+
+    def holds(self, cell_mv: float, vm_mv: float, sense_mv: float) -> bool:
+        for signal, relation, level_mv in self.conditions:
+            if not relation(signal(cell_mv, vm_mv, sense_mv), level_mv):
+                return False
+        return True
+
+    def after(self, state: int) -> int:
+        return state & ~self.clears | self.sets
+
+    def __repr__(self) -> str:
+        return f"<Transition {self.name}>"
