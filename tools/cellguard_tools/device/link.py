@@ -11,30 +11,20 @@ import json
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 from cellguard.events import Event
 from cellguard.parts import Part
+from cellguard_tools.device.messages import Message as Message
+from cellguard_tools.device.messages import Sample as Sample
+from cellguard_tools.device.messages import event_from, printable, sample_from
 from cellguard_tools.device.ports import LinkError, close_port, find_port, lasting_name, open_port, patience_s
 from cellguard_tools.errors import UserError
-
-Message = dict[str, Any]
 
 _REPLIES = ("ok", "error", "status")
 _LONGEST_LINE = 4096
 _RETRY_S = 0.2
 _GREETINGS = 5  # a board that is still starting may miss one
-
-
-class Sample(NamedTuple):
-    """The readings are None while the protector is stopped, and the current also with no sense input."""
-
-    time_us: int
-    state: int
-    cell_mv: int | None
-    vm_mv: int | None
-    sense_mv: int | None
-    current_ma: int | None  # positive while charging
 
 
 class RefusedError(UserError):
@@ -86,7 +76,7 @@ class Link:
         if reply is None:
             raise self._lost(f"the board on {self.device} stopped answering")
         if reply["type"] == "error":
-            raise RefusedError(f"the board refused `{command}`: {_printable(reply.get('message'))}")
+            raise RefusedError(f"the board refused `{command}`: {printable(reply.get('message'))}")
         return reply
 
     def part(self) -> Part | None:
@@ -191,11 +181,11 @@ class Link:
             message: Message = json.loads(line)
             kind = message["type"]
             if kind == "sample":
-                self._unasked.append(_sample(message))
+                self._unasked.append(sample_from(message))
             elif kind == "event":
-                self._unasked.append(_event(message))
+                self._unasked.append(event_from(message))
             elif kind == "logged":
-                self._logged.append(_event(message))
+                self._logged.append(event_from(message))
             elif kind in ("status", "ready"):
                 self.status = message
         except (ValueError, TypeError, KeyError):
@@ -221,24 +211,3 @@ class Link:
     def _lost(self, problem: str) -> LinkError:
         close_port(self._port)
         return LinkError(problem)
-
-
-def _printable(text: object) -> str:
-    return "".join(character if character.isprintable() else "?" for character in str(text))
-
-
-def _sample(message: Message) -> Sample:
-    readings = (message[name] for name in ("cell_mv", "vm_mv", "sense_mv", "current_ma"))
-    return Sample(int(message["time_ms"]) * 1000, int(message["state"]), *readings)
-
-
-def _event(message: Message) -> Event:
-    return Event(
-        int(message["time_ms"]) * 1000,
-        int(message["state"]),
-        message["cell_mv"],
-        message["vm_mv"],
-        message["sense_mv"],
-        _printable(message["cause"]),
-        message["boot"],
-    )
