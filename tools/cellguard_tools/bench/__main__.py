@@ -23,7 +23,7 @@ def main() -> int:
             all_met = False
             continue
         print(*figures, sep="\n", flush=True)
-        all_met &= all(figure.met is not False for figure in figures)
+        all_met &= bool(figures) and not any(figure.failed for figure in figures)
     return 0 if all_met else 1
 
 
