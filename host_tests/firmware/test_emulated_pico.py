@@ -19,6 +19,7 @@ pytestmark = pytest.mark.emulator
 
 ON, OFF = (True, True), (False, False)
 BOUND_US = 50_000
+ADC, DMA, PIO0, CLEAR = 0x4004C000, 0x50000000, 0x50200000, 0x3000
 # A DV6240 whose short threshold is far below a diode's drop, hurried where that saves waiting.
 PART = parts.find("DV6240-ACVD").replace(name="quick", overcharge_us=10_000, overdischarge_us=10_000)
 
@@ -47,8 +48,9 @@ def short_us(pico):
 
 
 def frame_channel(pico):
-    """The DMA channel that empties the ADC."""
-    return next(channel for channel in pico.chip.mcu.dma.channels if channel.treq == 36)
+    """The address of the DMA channel that empties the ADC."""
+    channels = range(DMA, DMA + 12 * 0x40, 0x40)
+    return next(channel for channel in channels if pico.chip.read(channel + 0x10) >> 15 & 63 == 36)
 
 
 @pytest.mark.xdist_group("console")
@@ -82,7 +84,7 @@ class TestWithTheConsole:
 
     @on_a_copy
     def test_the_dma_count_is_short_and_reloads_for_ever(self, pico):
-        transfers = frame_channel(pico).read_uint32(0x804)  # the reload value
+        transfers = pico.chip.read(frame_channel(pico) + 0x804)  # the reload value
         pico.run_us(20_000)
         assert transfers * 2 * 1000 < 20_000  # so it has run out over a thousand times
         assert short_us(pico) == pytest.approx(250, abs=10)
@@ -121,17 +123,17 @@ class TestWithTheConsole:
     )
     @on_a_copy
     def test_a_break_in_the_stream_of_samples_is_a_sensor_fault(self, pico, mishap):
-        mcu, channel = pico.chip.mcu, frame_channel(pico)
+        chip, channel = pico.chip, frame_channel(pico)
         if mishap == "the ADC stops":
-            mcu.adc.cs &= ~(1 << 3)
+            chip.write(ADC + CLEAR, 1 << 3)
         elif mishap == "the guard stops":
-            mcu.pio[0].write_uint32(0, 0b10)
+            chip.write(PIO0 + CLEAR, 1)
         else:
-            control = channel.read_uint32(0x10)
-            channel.write_uint32(0x10, control & ~1)
+            control = chip.read(channel + 0x10)
+            chip.write(channel + 0x10, control & ~1)
             if mishap == "the FIFO overflows":
                 pico.run_us(30)
-                channel.write_uint32(0x10, control)
+                chip.write(channel + 0x10, control)
         assert pico.wait_for_gates(*OFF, 3_000) is not None
         status = pico.ask("status")
         assert (status["faults"], "ADC" in status["cause"]) == (["sensor_fault"], True)

@@ -23,6 +23,8 @@ class BlinkaDriver:
 
     tick_us = 1000
     short_cut_by = "tick"
+    hang_ms: "int | None" = None  # nothing on the adapter could act on it
+    quick_hang_ms: "int | None" = None
 
     def __init__(self, board: "dict[str, Any]") -> None:
         self.counts = [0, 0, 0]

@@ -1,49 +1,44 @@
-"""An RP2040 from rp2040py, with the emulator's own faults corrected."""
+"""An RP2040: our own core and clocks, and the rest from rp2040py with its faults corrected."""
 
 from collections.abc import Callable
 from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
-from rp2040py.peripherals import adc, watchdog
+from rp2040py.peripherals import watchdog
 from rp2040py.peripherals.ssi import CMD_BLOCK_ERASE, CMD_READ_STATUS_1, CMD_SECTOR_ERASE
-from rp2040py.simulator import Simulator
+from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
-_PIO_CYCLES_A_SAMPLE = 64  # far more than the guard needs, far fewer than it has
+from cellguard_tools.emulator.clocks import Clocks
+from cellguard_tools.emulator.core import Core
 
-
-class _RoundRobinAdc(adc.RPADC):
-    """rp2040py stores the next round-robin channel with the wrong mask."""
-
-    @property
-    def _active_channel(self) -> int:
-        return (self.cs >> adc.CS_AINSEL_SHIFT) & adc.CS_AINSEL_MASK
-
-    @_active_channel.setter
-    def _active_channel(self, channel: int) -> None:
-        self.cs = self.cs & ~(adc.CS_AINSEL_MASK << adc.CS_AINSEL_SHIFT) | channel << adc.CS_AINSEL_SHIFT
+_BUSY_POLL_PS = 100_000_000  # how long the CPU is held at each look at a busy flash, to spare the host
 
 
 class Chip:
-    """`mcu` is rp2040py's RP2040. `to_board` and `from_board` are the two ends of its USB serial port."""
+    """`mcu` is rp2040py's RP2040, whose CPU, timer, ADC, DMA and PIO lie idle. `read` and `write` reach ours.
+
+    `to_board` and `from_board` are the two ends of its USB serial port.
+    """
 
     def __init__(self) -> None:
-        self._simulator = Simulator()
-        self.mcu: Any = self._simulator.rp2040
-        self.clock: Any = self._simulator.clock
+        self.mcu: Any = RP2040()
+        self.clock: Any = self.mcu.clock
         self.mcu.load_bootrom(BOOTROM_B1)
         self.mcu.logger = ConsoleLogger(LogLevel.ERROR)
-        self.mcu.adc.__class__ = _RoundRobinAdc
+        self.core = Core(self.mcu)
+        self.read, self.write = self.core.read, self.core.write
+        self.core.reset()
+        self.clocks = Clocks(self.mcu, self.core)
         self.to_board = bytearray()
         self.from_board = bytearray()
         self.host_reads = True
         self._waiting_read: int | None = None  # the size of the packet that the board has room for
         self.erase_us = 0  # the emulated flash erases in no time, unless told otherwise
         self.on_reset: Callable[[], None] = lambda: None
-        self.mcu.watchdog.on_watchdog_trigger = lambda: self.reset(by_watchdog=True)
-        self._deadline = self.clock.create_alarm(self.interrupt)
-        self._keep_pio_running()
+        self._watchdog_fired = self._interrupted = False
+        self.mcu.watchdog.on_watchdog_trigger = self._note_watchdog
         self._attach_usb()
         self._time_erases()
 
@@ -53,39 +48,29 @@ class Chip:
         if not by_watchdog:
             self.mcu.watchdog.reset()
         self._waiting_read = None
-        self.mcu.leave_reset()
+        self.core.reset()
+        self.clocks.reset(by_watchdog)
         self.on_reset()
 
     def run_us(self, duration_us: float) -> None:
         """Run for that long, or until `interrupt` is called."""
         self._offer_input()
-        self._deadline.schedule(duration_us * 1000)
-        self._simulator.stopped = False
-        while not self._simulator.stopped:
-            self._simulator._execute_batch()
-        self._deadline.cancel()
+        end_ps = self.core.state.now_ps + max(round(duration_us * 1e6), 1)
+        self._interrupted = False
+        while not self._interrupted and self.core.state.now_ps < end_ps:
+            self.core.run_until(end_ps)
+            if self._watchdog_fired:
+                self._watchdog_fired = False
+                self.reset(by_watchdog=True)
 
     def interrupt(self) -> None:
-        self._simulator.stopped = True
+        self._interrupted = True
+        self.core.stop()
 
-    def _keep_pio_running(self) -> None:
-        """rp2040py steps PIO once for each CPU instruction, so hardly at all while the CPU sleeps."""
-        core, pio = self.mcu.core, self.mcu.pio[0]
-        guard = pio.machines[0]
-
-        def transfer_then_catch_up(transfer: Callable[[], None]) -> Callable[[], None]:
-            def both() -> None:
-                transfer()
-                if core.waiting and guard.enabled:
-                    for _ in range(_PIO_CYCLES_A_SAMPLE):
-                        if guard.waiting:
-                            break
-                        pio.advance(1)
-
-            return both
-
-        for channel in self.mcu.dma.channels:
-            channel.transfer_alarm = self.clock.create_alarm(transfer_then_catch_up(channel.transfer))
+    def _note_watchdog(self) -> None:
+        """The reset waits for the end of the instruction."""
+        self._watchdog_fired = True
+        self.core.stop()
 
     def _attach_usb(self) -> None:
         """rp2040py's host sends an empty packet every 10 µs, taking most of the CPU. A real one waits."""
@@ -127,6 +112,7 @@ class Chip:
                 self.erasing_until_us = self.clock.micros + self.erase_us
             elif command[0] == CMD_READ_STATUS_1 and self.clock.micros < self.erasing_until_us:
                 answer |= 1  # busy
+                self.core.state.held_until_ps = self.core.state.now_ps + _BUSY_POLL_PS
             return answer
 
         flash._shift_byte = shift

@@ -12,8 +12,10 @@ from cellguard_tools.deploy.image import find_image
 from cellguard_tools.emulator.chip import Chip
 from cellguard_tools.rig import Rig
 
+ADC_NOISE_CODES = 2.8  # rms: all that separates the RP2040's 8.7 effective bits from 12, taken as noise
+
 _FIRST_ADC_GPIO = 26
-_CPU_PROBE_US = 13  # shares no factor with any period on the board
+_ADC_CODES = 4096
 _FILESYSTEM = slice(
     filesystem.PICO_OFFSET, filesystem.PICO_OFFSET + filesystem.PICO_BLOCKS * filesystem.BLOCK_BYTES
 )
@@ -22,16 +24,22 @@ _FILESYSTEM = slice(
 class EmulatedPico(Rig):
     """Powered on at time 0 with a 3.7 V cell, and `files` on its filesystem.
 
-    `image` is a UF2 to use instead of the stock one.
+    `image` is a UF2 to use instead of the stock one. `reference_v` is what the ADC's reference really is,
+    if not what the board's file says.
     """
 
     def __init__(
-        self, board: Board, files: Mapping[str, bytes] | None = None, image: Path | None = None
+        self,
+        board: Board,
+        files: Mapping[str, bytes] | None = None,
+        image: Path | None = None,
+        reference_v: float | None = None,
     ) -> None:
         super().__init__()
         self.chip = Chip()
         self.resets = 0
         self._config = board.firmware_config()
+        self._reference_mv = 1000 * (reference_v or board.reference_v)
         self._until_change = False
         mcu = self.chip.mcu
         load_uf2(image or find_image(), mcu)
@@ -41,7 +49,6 @@ class EmulatedPico(Rig):
             mcu.gpio[gpio].add_listener(lambda *_: self._probe())
         self.chip.on_reset = self._after_reset
         self.set_volts(cell=3.7, vm=0.0)
-        mcu.leave_reset()
 
     @property
     def time_us(self) -> float:
@@ -54,9 +61,14 @@ class EmulatedPico(Rig):
     def _force(self, volts: Mapping[str, float]) -> None:
         for node, node_v in volts.items():
             if wiring := self._config["adc"].get(node):
-                share = (wiring["gain"] * node_v * 1000 + wiring["offset_mv"]) / self._config["vref_mv"]
-                code = min(max(round(share * 4096), 0), 4095)
-                self.chip.mcu.adc.channel_values[wiring["gpio"] - _FIRST_ADC_GPIO] = code
+                pin_mv = wiring["gain"] * node_v * 1000 + wiring["offset_mv"]
+                code = pin_mv / self._reference_mv * _ADC_CODES
+                self.chip.core.state.input_codes[wiring["gpio"] - _FIRST_ADC_GPIO] = code
+
+    def set_noise(self, rms_codes: float = ADC_NOISE_CODES, seed: int = 0) -> None:
+        """Add normal noise to every sample from now on."""
+        state = self.chip.core.state
+        state.noise_codes, state.noise_state = rms_codes, seed
 
     def write(self, data: bytes) -> None:
         self.chip.to_board.extend(data)
@@ -83,13 +95,12 @@ class EmulatedPico(Rig):
         printed = self.serial_output.partition(b"OKrunning")[2].partition(b"\x04>")[0]
         return printed.replace(b"\x04", b"").decode().strip()
 
-    def cpu_share(self, duration_us: int) -> float:
+    def cpu_share(self, duration_us: float) -> float:
         """The share of that time for which the CPU is awake, for whatever reason."""
-        awake = []
-        for _ in range(duration_us // _CPU_PROBE_US):
-            self.run_us(_CPU_PROBE_US)
-            awake.append(not self.chip.mcu.core.waiting)
-        return sum(awake) / len(awake)
+        state = self.chip.core.state
+        start_ps, awake_ps = state.now_ps, state.awake_ps
+        self.run_us(duration_us)
+        return float((state.awake_ps - awake_ps) / (state.now_ps - start_ps))
 
     def files(self) -> dict[str, bytes]:
         """What is on the filesystem now."""
