@@ -2,7 +2,7 @@
 
 Time moves in strides. One ends where a delay runs out, where a device switches, where the readings stop
 running straight, or at the first microsecond at which the protector would react to them. That moment is found
-by trying readings on a copy of the protector, so its thresholds are not repeated here.
+by asking the protector about readings, so its thresholds are not repeated here.
 
 Strides depend on the pack alone, never on where a caller pauses: a pause only peeks into the present stride.
 So the events are the same however a run is cut into calls.
@@ -12,7 +12,6 @@ So the events are the same however a run is cut into calls.
 <Event 1.00028 s short_circuit>
 """
 
-import copy
 import dataclasses
 import math
 from collections import deque
@@ -75,7 +74,6 @@ class Simulation:
         self._script = deque(scenario.steps)
         self._unplug_us: dict[str, int] = {}
         self._stride: Stride | None = None
-        self._twin: Protector | None = None
         self._held = False
         self._settle()
         self.run_until(0)
@@ -206,19 +204,7 @@ class Simulation:
         return stride
 
     def _would_react(self, reading: Reading) -> bool:
-        """Whether this reading, with no time gone by, would change anything at all in the protector."""
-        original = vars(self.protector)
-        if self._twin is None:
-            self._twin = Protector.__new__(Protector)
-            vars(self._twin).update(original)
-            for name, value in original.items():
-                if isinstance(value, dict | list):
-                    setattr(self._twin, name, copy.copy(value))
-        self._twin.step(self.pack.now_us, *millivolts(reading))
-        if vars(self._twin) == original:
-            return False
-        self._twin = None
-        return True
+        return self.protector.would_react(*millivolts(reading))
 
     def _move(self, stride: Stride) -> None:
         if len(self.events) >= MOST_EVENTS:
@@ -237,7 +223,7 @@ class Simulation:
         pack, protector, now_us = self.pack, self.protector, self.now_us
         states = [protector.state]
         changes = []
-        self._stride = self._twin = None
+        self._stride = None
         self._held = False
         while True:
             if self._trace is not None:
