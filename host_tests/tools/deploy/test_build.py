@@ -1,12 +1,16 @@
 import hashlib
 import json
+import shutil
 import struct
 
 import pytest
 
+from cellguard import parts
+from cellguard_tools.boards import load_board
 from cellguard_tools.deploy import filesystem, image
-from cellguard_tools.deploy.build import compile_module
+from cellguard_tools.deploy.build import board_files, compile_module
 from cellguard_tools.errors import UserError
+from cellguard_tools.resources import PACKAGE_DIR
 
 
 def files_in(folder):
@@ -156,3 +160,26 @@ def test_a_missing_image_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setattr("pathlib.Path.home", lambda: tmp_path)
     with pytest.raises(UserError, match="make image"):
         image.find_image()
+
+
+@pytest.fixture
+def with_viper(tmp_path, monkeypatch):
+    """The firmware, with one more module, in a folder of its own, that holds machine code."""
+    package = shutil.copytree(PACKAGE_DIR, tmp_path / "cellguard")
+    (package / "new").mkdir()
+    (package / "new/quick.py").write_text("@micropython.viper\ndef one() -> int:\n    return 1\n")
+    monkeypatch.setattr("cellguard_tools.deploy.build.PACKAGE_DIR", package)
+
+
+# The numbers are those of MicroPython's py/persistentcode.h.
+@pytest.mark.parametrize(("board", "architecture"), [("pico2", 4), ("esp32_s3", 10), ("esp32_c3", 11)])
+def test_machine_code_is_built_for_the_boards_own_chip(with_viper, board, architecture):
+    files = board_files(load_board(board), parts.find("DW01H"))
+    assert files["lib/cellguard/new/quick.mpy"][2] >> 2 == architecture
+    assert {content[2] >> 2 for name, content in files.items() if name.endswith(".mpy")} == {0, architecture}
+
+
+def test_machine_code_can_be_left_for_the_board_to_compile(with_viper):
+    files = board_files(load_board("esp32"), parts.find("DW01H"), native=False)
+    assert ("lib/cellguard/new/quick.py" in files, "lib/cellguard/service.mpy" in files) == (True, True)
+    assert {content[2] >> 2 for name, content in files.items() if name.endswith(".mpy")} == {0}

@@ -175,6 +175,7 @@ def test_each_chip_is_accepted_for_its_own_boards_only(board, machine, mpy):
         ("pico", {"version": (1, 26, 1)}, "needs 1.27"),
         ("pico", {"implementation": "circuitpython", "version": (9, 0, 0)}, "runs circuitpython"),
         ("pico", {"mpy": ARM_V6 + 1}, "upgrade cellguard"),
+        ("pico", {"mpy": 0x306}, "without its native emitter"),
         ("pico", {"frozen": True}, "frozen"),
         ("pico", {"machine": "ESP module with ESP8266"}, "no board with that chip"),
         ("pico2", {"machine": "Raspberry Pi Pico2 with RP2350-RISCV", "mpy": RISC_V}, "needs the Arm one"),
@@ -183,3 +184,17 @@ def test_each_chip_is_accepted_for_its_own_boards_only(board, machine, mpy):
 def test_an_unfit_micropython_is_refused(board, changes, problem):
     with pytest.raises(UserError, match=problem):
         compatibility.check(PICO._replace(**changes), load_board(board))
+
+
+@pytest.mark.parametrize(
+    ("board", "mpy", "loads"),
+    [
+        ("pico2", ARM_V7, True),
+        ("pico2", RISC_V, False),
+        ("esp32", XTENSA, True),
+        ("esp32_c3", RISC_V, True),
+        ("esp32_c3", RISC_V - 0x100, False),  # another version of the machine code's format
+    ],
+)
+def test_machine_code_goes_only_to_a_micropython_that_loads_it(board, mpy, loads):
+    assert compatibility.loads_native_code(PICO._replace(mpy=mpy), load_board(board)) == loads

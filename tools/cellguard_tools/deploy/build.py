@@ -13,22 +13,30 @@ import mpy_cross  # type: ignore[import-untyped]
 from cellguard import parts, settings
 from cellguard.parts import Part
 from cellguard_tools.boards import Board
+from cellguard_tools.boards.chips import CHIPS
 from cellguard_tools.errors import UserError
 from cellguard_tools.resources import PACKAGE_DIR, SCRIPTS_DIR
 
 SETTINGS_FILE = settings.PATH.lstrip("/")
-_ARCHITECTURE = "armv6m"  # of the RP2 driver's viper code; the RP2350's Arm cores run it too
+# What mpy-cross calls each chip's machine code. The RP2350's Arm cores run the RP2040's.
+ARCHITECTURES = {
+    "rp2040": "armv6m",
+    "rp2350": "armv6m",
+    "esp32": "xtensawin",
+    "esp32s3": "xtensawin",
+    "esp32c3": "rv32imc",
+}
 _TYPING_GUARD = re.compile(rb"TYPE_CHECKING = False\r?\nif TYPE_CHECKING:")
 
 
-def modules(driver: str) -> list[str]:
-    """The firmware's source files that a board with this driver needs, relative to the package."""
-    drivers = [
-        path
-        for path in PACKAGE_DIR.glob("drivers/*.py")
-        if path.stem.startswith(("__init__", "portable", driver))
-    ]
-    return sorted(path.relative_to(PACKAGE_DIR).as_posix() for path in [*PACKAGE_DIR.glob("*.py"), *drivers])
+def modules(board: Board) -> list[str]:
+    """The firmware's source files, relative to the package, without those named for another platform."""
+    foreign = {chip.driver for chip in CHIPS.values()} - {CHIPS[board.chip].driver}
+    return sorted(
+        path.relative_to(PACKAGE_DIR).as_posix()
+        for path in PACKAGE_DIR.rglob("*.py")
+        if path.stem.partition("_")[0] not in foreign
+    )
 
 
 def board_module(board: Board) -> str:
@@ -44,13 +52,13 @@ def stored_part(part: Part) -> str | dict[str, object]:
 
 
 @functools.cache
-def compile_module(name: str, source: bytes) -> bytes:
+def compile_module(name: str, source: bytes, architecture: str = "armv6m") -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
         # mpy-cross drops a block under `if False`, which saves 1 KB of the heap.
         source_path.write_bytes(_TYPING_GUARD.sub(b"if False:", source))
         # -O3 drops the line numbers, which would take 2 KB of the heap.
-        arguments = [f"-march={_ARCHITECTURE}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
+        arguments = [f"-march={architecture}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
         _, errors = process.communicate()
         if process.returncode:
@@ -64,16 +72,24 @@ def source_files(board: Board, part: Part, first_connection_lock: bool = False) 
         raise UserError(f"{board.name} takes no firmware: use `cellguard run --board {board.name}`")
     board.check_part(part)
     files = {name: (SCRIPTS_DIR / name).read_bytes() for name in ("boot.py", "main.py")}
-    files |= {f"lib/cellguard/{name}": (PACKAGE_DIR / name).read_bytes() for name in modules(board.driver)}
+    files |= {f"lib/cellguard/{name}": (PACKAGE_DIR / name).read_bytes() for name in modules(board)}
     files["lib/cellguard_board.py"] = board_module(board).encode()
     chosen = settings.Settings({"part": stored_part(part), "first_connection_lock": first_connection_lock})
     files[SETTINGS_FILE] = json.dumps(chosen.data).encode()
     return files
 
 
-def board_files(board: Board, part: Part, first_connection_lock: bool = False) -> dict[str, bytes]:
-    """Every file by its path on the board. MicroPython runs boot.py and main.py only from source."""
+def board_files(
+    board: Board, part: Part, first_connection_lock: bool = False, native: bool = True
+) -> dict[str, bytes]:
+    """Every file by its path on the board. MicroPython runs boot.py and main.py only from source.
+
+    Without `native`, a module that holds machine code stays source, for the board to compile.
+    """
     files = source_files(board, part, first_connection_lock)
     for path in [path for path in files if path.startswith("lib/")]:
-        files[path.removesuffix(".py") + ".mpy"] = compile_module(path.removeprefix("lib/"), files.pop(path))
+        compiled = compile_module(path.removeprefix("lib/"), files[path], ARCHITECTURES[board.chip])
+        if native or not compiled[2] >> 2:  # the header's third byte names the architecture, if any
+            del files[path]
+            files[path.removesuffix(".py") + ".mpy"] = compiled
     return files

@@ -4,12 +4,15 @@ import re
 
 from cellguard_tools.boards import Board, all_boards
 from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.deploy.build import ARCHITECTURES
 from cellguard_tools.deploy.remote import Identity
 from cellguard_tools.errors import UserError
 
 OLDEST_VERSION = (1, 27)
 _MPY_VERSION = 6
-_ARM_M = range(4, 9)  # armv6m to armv7emdp, as `sys.implementation._mpy` numbers them
+_MPY_SUB_VERSION = 3  # matters to machine code alone
+# The architectures that run each of ours, as `sys.implementation._mpy` numbers them.
+_RUNS = {"armv6m": range(4, 9), "xtensawin": (10,), "rv32imc": (11,)}
 
 
 def check_version(version: tuple[int, ...], where: str) -> None:
@@ -26,13 +29,27 @@ def check(identity: Identity, board: Board) -> None:
     _check_chip(identity.machine, board)
     if identity.mpy & 0xFF != _MPY_VERSION:
         raise UserError("the board's MicroPython cannot load these compiled files: upgrade cellguard")
-    if board.driver == "rp2" and identity.mpy >> 10 & 0xF not in _ARM_M:
+    if not _architecture(identity):
+        raise UserError("the board's MicroPython was built without its native emitter: install the stock one")
+    if board.driver == "rp2" and _architecture(identity) not in _RUNS["armv6m"]:
         raise UserError("the board runs MicroPython's RISC-V build, and cellguard needs the Arm one")
     if identity.frozen:
         raise UserError(
             "cellguard is frozen into this board's image, which would hide the files: "
             "type `part NAME` at its console, or install the stock MicroPython"
         )
+
+
+def loads_native_code(identity: Identity, board: Board) -> bool:
+    """Whether it takes the machine code that is built for `board`. If not, it must compile its own."""
+    return (
+        identity.mpy >> 8 & 3 == _MPY_SUB_VERSION
+        and _architecture(identity) in _RUNS[ARCHITECTURES[board.chip]]
+    )
+
+
+def _architecture(identity: Identity) -> int:
+    return identity.mpy >> 10 & 0xF
 
 
 def _check_chip(machine: str, board: Board) -> None:

@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     board, part = load_board(args.board), part_from(args).part
-    files = board_files(board, part, bool(args.first_connection_lock))
+    lock = bool(args.first_connection_lock)
+    files = board_files(board, part, lock)
     device = find_port(args.port)
     name_after_reset = lasting_name(device)
     with Remote(device) as remote:
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
             identity = remote.identify()
             compatibility.check(identity, board)
             _tell(f"{device}: {identity.machine}, MicroPython {'.'.join(map(str, identity.version))}")
+            if not compatibility.loads_native_code(identity, board):
+                files = board_files(board, part, lock, native=False)
             remote.drive_low(board.gates.values())
             outcome = _install(remote, files, part, args)
             found = remote.stored_part() if outcome.own_main else part.name

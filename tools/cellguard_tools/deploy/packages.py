@@ -14,7 +14,7 @@ _FIRMWARE = "../../firmware"  # from a board's folder
 def package_json(board: Board) -> str:
     """mip puts everything under /lib, so the two scripts climb out of it. They start it, so come last."""
     urls = [
-        *([f"cellguard/{name}", f"{_FIRMWARE}/cellguard/{name}"] for name in modules(board.driver)),
+        *([f"cellguard/{name}", f"{_FIRMWARE}/cellguard/{name}"] for name in modules(board)),
         ["cellguard_board.py", "cellguard_board.py"],
         *([f"../{name}", f"{_FIRMWARE}/{name}"] for name in ("boot.py", "main.py")),
     ]
@@ -24,7 +24,7 @@ def package_json(board: Board) -> str:
 
 def manifest(board: Board) -> str:
     stock = "$(BOARD_DIR)" if board.name == "pico_w" else "$(PORT_DIR)/boards"  # the former adds the network
-    names = "".join(f'        "{name}",\n' for name in modules(board.driver))
+    names = "".join(f'        "{name}",\n' for name in modules(board))
     return (
         "# Generated from the board's file.\n"
         "# ruff: noqa: F821\n"
