@@ -2,13 +2,13 @@
 
 import argparse
 import importlib
-import io
 import os
 import sys
 from collections.abc import Sequence
 
 from cellguard import __version__
 from cellguard_tools.errors import UserError
+from cellguard_tools.output import spell_out_what_is_lacking
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -47,8 +47,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # µ and Ω on a console that lacks them
+    spell_out_what_is_lacking()
     try:
         args = _parser(arguments[0] if arguments else None).parse_args(arguments)
         status: int = args.run(args)
