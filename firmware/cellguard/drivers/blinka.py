@@ -4,7 +4,7 @@ import importlib
 import threading
 import time
 
-from cellguard.protector import PULL_DOWN, PULL_UP
+from cellguard.states import PULL_DOWN, PULL_UP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -62,9 +62,9 @@ class BlinkaDriver:
 
     def _run(self, tick: "Callable[[Any], None]") -> None:
         while not self._stopping.is_set():
-            due_s = time.monotonic() + self.tick_us / 1e6
+            due_s = time.perf_counter() + self.tick_us / 1e6  # on Windows, `monotonic` steps by 15.6 ms
             tick(None)
-            time.sleep(max(0, due_s - time.monotonic()))
+            time.sleep(max(0, due_s - time.perf_counter()))
 
     def pause(self) -> None:
         self._stopping.set()

@@ -1,5 +1,6 @@
 """`cellguard run` through the real Blinka, down to the HID reports. Only hidapi's device is a stand-in."""
 
+import ctypes
 import json
 import os
 import signal
@@ -10,9 +11,11 @@ import types
 
 import pytest
 
+from cellguard import compat
 from cellguard_tools.blinka import adapter as blinka_adapter
 from cellguard_tools.blinka.adapter import LoopTime, too_slow_for
 from cellguard_tools.boards import load_board
+from cellguard_tools.device.view import View
 from cellguard_tools.parts import load_part
 
 pytest.importorskip("adafruit_blinka")
@@ -161,6 +164,61 @@ def test_a_signal_in_mid_exchange_turns_the_gates_off(adapter, run, signal_name)
     status, out, _ = run()
     assert signal.signal(number, before) == signal.SIG_DFL
     assert (status, signal_name in out, adapter.history[-1]) == (0, True, OFF)
+
+
+@pytest.fixture
+def console_handlers(monkeypatch):
+    """Stands in for Windows's list of them."""
+    handlers = []
+
+    def set_handler(handler, add):
+        (handlers.append if add else handlers.remove)(handler)
+        return 1
+
+    kernel32 = types.SimpleNamespace(SetConsoleCtrlHandler=set_handler)
+    monkeypatch.setattr(ctypes, "windll", types.SimpleNamespace(kernel32=kernel32), raising=False)
+    return handlers
+
+
+@pytest.mark.parametrize(("name", "event"), [("mcp2221", 2), ("u2if", 2), ("u2if", 5), ("u2if", 6)])
+def test_the_gates_are_off_before_windows_ends_the_process(
+    adapter, run, console_handlers, event, monkeypatch
+):
+    at_the_end, show = [], View.show
+
+    def close_the_console():
+        [handler] = console_handlers
+        at_the_end.extend([handler(0), adapter.history[-1], handler(event), adapter.history[-1]])
+
+    def show_on_a_frozen_console(view, item):  # as while text is selected in it
+        if adapter.history[-1] == ON and not at_the_end:
+            closing = threading.Thread(target=close_the_console)
+            closing.start()
+            closing.join()
+        show(view, item)
+
+    monkeypatch.setattr(View, "show", show_on_a_frozen_console)
+    assert run("--duration", "2s")[0] == 0
+    assert (at_the_end, adapter.history[-1], console_handlers) == ([False, ON, True, OFF], OFF, [])
+
+
+def test_delays_are_not_timed_by_the_clock_that_steps_on_windows(monkeypatch):
+    step_ns, clock_ns = 15_625_000, [0]
+    monkeypatch.setattr(time, "perf_counter_ns", lambda: clock_ns[0])
+    monkeypatch.setattr(time, "monotonic_ns", lambda: clock_ns[0] // step_ns * step_ns)
+    start_us = compat.ticks_us()
+    clock_ns[0] += 8_000_000
+    assert compat.ticks_us() - start_us == 8_000
+
+
+def test_a_sleep_that_steps_as_on_an_old_windows_is_warned_of(monkeypatch):
+    clock_s = [0.0]
+    coarse = types.SimpleNamespace(
+        perf_counter=lambda: clock_s[-1], sleep=lambda _: clock_s.append(clock_s[-1] + 0.015625)
+    )
+    monkeypatch.setattr(blinka_adapter, "time", coarse)
+    loop = blinka_adapter.time_loop(types.SimpleNamespace(read=lambda: None))
+    assert "discharge_overcurrent" in too_slow_for(load_part("DW01H"), loop)
 
 
 @BOTH

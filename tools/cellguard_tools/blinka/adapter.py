@@ -49,11 +49,13 @@ def open_adapter(board: Board) -> BlinkaDriver:
 
 
 def time_loop(driver: BlinkaDriver) -> LoopTime:
-    """Time the reads, and set the driver's tick to match."""
+    """Time the reads and the sleep after them, which an older Windows stretches, and set the tick so."""
     times_us = []
     for _ in range(_TIMED_LOOPS):
         start_s = time.perf_counter()
         driver.read()
+        if (left_s := start_s + _SHORTEST_TICK_US / 1e6 - time.perf_counter()) > 0:
+            time.sleep(left_s)
         times_us.append(round((time.perf_counter() - start_s) * 1e6))
     driver.tick_us = max(_SHORTEST_TICK_US, round(statistics.median(times_us)))
     return LoopTime(driver.tick_us, max(driver.tick_us, *times_us))

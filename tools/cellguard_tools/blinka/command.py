@@ -1,12 +1,10 @@
 """`cellguard run`: the firmware's runtime on this PC, with a USB adapter for its pins."""
 
 import argparse
-import contextlib
 import json
 import os
-import signal
+import threading
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from cellguard import settings, store
@@ -18,6 +16,7 @@ from cellguard.protector import STOPPED, TICKS_MASK
 from cellguard.runtime import Runtime
 from cellguard.startup import build_runtime
 from cellguard_tools.blinka import adapter
+from cellguard_tools.blinka.ending import requests_to_end
 from cellguard_tools.boards import Board, load_board
 from cellguard_tools.deploy.arguments import add_target_arguments
 from cellguard_tools.device.link import Sample
@@ -29,8 +28,6 @@ from cellguard_tools.parts.catalogue import Datasheet
 from cellguard_tools.report import words
 from cellguard_tools.userfiles import write_atomically
 
-# Ctrl-Z too: a suspended program would leave the gates on.
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 _POLL_S = 0.01
 _HUNG_US = 1_000_000
 
@@ -67,8 +64,8 @@ def run(args: argparse.Namespace) -> int:
     except ValueError as error:
         raise UserError(str(error)) from None
     view.part = sheet.part
-    with view, _caught_signals() as signals:
-        _protect(runtime, driver, queue, view, signals)
+    with view:
+        _protect(runtime, driver, queue, view)
     return 0
 
 
@@ -103,34 +100,24 @@ def _introduce(board: Board, sheet: Datasheet, loop: adapter.LoopTime, calibrate
         )
 
 
-@contextlib.contextmanager
-def _caught_signals() -> Iterator[list[str]]:
-    """Gives the names of those that have come. None interrupts, so none can stop the gates going off."""
-    caught: list[str] = []
-    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-    before = {
-        number: signal.signal(number, lambda number, _: caught.append(signal.Signals(number).name))
-        for number in numbers
-        if signal.getsignal(number) != signal.SIG_IGN  # as under nohup
-    }
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+def _protect(runtime: Runtime, driver: BlinkaDriver, queue: EventQueue, view: View) -> None:
+    one_at_a_time = threading.Lock()  # two threads must not share an exchange with the adapter
 
+    def turn_off() -> None:
+        with one_at_a_time:
+            runtime.pause()
+            driver.close()
 
-def _protect(
-    runtime: Runtime, driver: BlinkaDriver, queue: EventQueue, view: View, signals: list[str]
-) -> None:
-    try:
-        runtime.resume()
-        _watch(runtime, queue, view, signals)
-    finally:
-        runtime.pause()
-        driver.close()
-        if driver.unreachable:
-            raise UserError("lost the adapter, and THE GATES MAY STILL BE ON: unplug its USB cable")
+    with requests_to_end(turn_off) as signals:
+        try:
+            with one_at_a_time:
+                if not signals:
+                    runtime.resume()
+            _watch(runtime, queue, view, signals)
+        finally:
+            turn_off()
+            if driver.unreachable:
+                raise UserError("lost the adapter, and THE GATES MAY STILL BE ON: unplug its USB cable")
     if runtime.error:
         raise UserError(f"the adapter failed ({runtime.error}); both gates are off")
     cause = signals[0] if signals else "the time is up"
