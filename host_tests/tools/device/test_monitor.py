@@ -67,20 +67,25 @@ def test_a_trip_is_explained_recorded_and_replayed(serve, command, tmp_path, boa
 def test_it_carries_on_after_a_power_cut(serve, command, at_sample, tmp_path):
     server, path = serve("DW01H"), tmp_path / "run.csv"
 
+    def cut_power():
+        server.call(server.rig.run_us, 5e6)  # the monitor is 250 samples behind, as on a busy machine
+        server.unplug()
+
     def power_up():
         server.call(server.rig.set_volts, cell=3.9)
         server.call(server.rig.reset)
         server.replug()
+        at_sample[len(rows_of(path)) + 100] = press_ctrl_c  # counted from here, however long the backlog
 
-    at_sample.update({20: server.unplug, "Waiting": power_up, 200: press_ctrl_c})
+    at_sample.update({20: cut_power, "Waiting": power_up})
     status, out, _ = command("monitor", "--port", server.url, "--csv", path, "--period", "20ms")
     rows = rows_of(path)
     times_s = [float(row["time_s"]) for row in rows]
     assert status == 0
     assert "Meanwhile: start 2, 0:00:00.030  stopped: power_on" in out
-    assert len(rows) >= 200
+    assert len(rows) >= 20 + 250 + 100
     assert times_s == sorted(times_s)
-    assert times_s[-1] > 3.9
+    assert times_s[-1] > 0.02 * (20 + 250 + 100 - 2)
     assert [round(float(row["cell_v"]), 1) for row in (rows[0], rows[-1])] == [3.7, 3.9]
 
 
