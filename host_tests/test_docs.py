@@ -1,5 +1,7 @@
 """The docs stay true to the code."""
 
+import doctest
+import importlib
 import re
 import shlex
 from pathlib import Path
@@ -12,6 +14,12 @@ from cellguard_tools import cli, docs
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
 EVERY_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__")
+    for top in ("firmware", "tools")
+    for path in sorted((ROOT / top).rglob("*.py"))
+    if re.search(r"^\s*>>> ", path.read_text("utf-8"), re.MULTILINE)
+]
 
 
 def blocks(page, language):
@@ -35,6 +43,12 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_examples_in_docstrings_run(name):
+    failed, tried = doctest.testmod(importlib.import_module(name))
+    assert (failed, tried > 0) == (0, True)
 
 
 def test_the_readme_names_every_command():

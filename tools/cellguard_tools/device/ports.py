@@ -66,7 +66,7 @@ def lasting_name(device: str) -> str:
 
 
 def patience_s(device: str) -> float:
-    """How long a silence may last. Behind a URL is usually an emulator, a hundred times slower than life."""
+    """How long a silence may last. Behind a URL is usually an emulator, perhaps far slower than life."""
     return 300 if "://" in device else 5
 
 

@@ -1,4 +1,4 @@
-"""Booting the emulator takes many seconds; forking a booted one takes none."""
+"""Booting the emulator takes most of a second; forking a booted one takes none. Not for users' commands."""
 
 import multiprocessing
 import traceback
@@ -6,11 +6,15 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
+from cellguard_tools.errors import UserError
+
 Result = TypeVar("Result")
 
 
 def in_a_copy(experiment: Callable[[], Result]) -> Result:
     """Run `experiment` in a copy of this process, so that the emulators it uses are left as they were."""
+    if "fork" not in multiprocessing.get_all_start_methods():
+        raise UserError("copying a running emulator needs Linux or macOS")
 
     def run(connection: Connection) -> None:
         try:
