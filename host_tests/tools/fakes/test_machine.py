@@ -22,7 +22,7 @@ def run(boot, kind, program):
         ("esp32", "machine.Pin(34, machine.Pin.OUT)", "only be input"),
         ("esp32_s3", "machine.Pin(22)", "invalid pin"),
         ("pico", "machine.Pin(30)", "invalid pin"),
-        ("pico", "machine.ADC(machine.Pin(5))", "invalid pin"),
+        ("pico", "machine.ADC(machine.Pin(5))", "ADC capabilities"),
         ("pico", "machine.ADC(machine.Pin(26)).read_uv()", "read_uv"),
         ("pico", "machine.WDT(timeout=9000)", "timeout exceeds"),
         ("pico", "import dataclasses", "no module named"),

@@ -1,9 +1,15 @@
 """From the volts at a node of the pack to an ADC's code, with or without the flaws of real parts."""
 
 import dataclasses
+import functools
 import random
+from array import array
 from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cellguard_tools.boards import Board
 
@@ -17,6 +23,22 @@ _RP2_NOISE_V = 0.002
 _ESP32_NOISE_V = 0.004
 _ESP32_DEAD_ZONE_V = 0.142  # all that is lower reads as this
 _ESP32_TOP_V = 3.1
+_RIPPLE_V, _RIPPLE_US = 0.02, 170  # peak to peak and period, in the regulator's power-saving mode: estimates
+_NOISE_REACH = 5  # in standard deviations
+_FINE = 32  # steps to a code, in the table for noisy samples
+
+
+@functools.cache
+def _rp2040_edges() -> list[float]:
+    narrow = (CODES - len(_WIDE_CODES) * _WIDE_CODE_WIDTH) / (CODES - len(_WIDE_CODES))
+    return list(accumulate(_WIDE_CODE_WIDTH if code in _WIDE_CODES else narrow for code in range(CODES)))
+
+
+@functools.cache
+def _code_table(wide_codes: bool) -> NDArray[np.uint16]:
+    steps = (np.arange(CODES * _FINE) + 0.5) / _FINE + 0.5
+    codes = np.searchsorted(_rp2040_edges(), steps, "right") if wide_codes else steps
+    return np.minimum(codes, CODES - 1).astype(np.uint16)
 
 
 class Adc:
@@ -24,15 +46,18 @@ class Adc:
 
     `scales` holds each node's true gain and offset, `reference_v` the true reference and `noise_v` the
     RMS noise of one sample. `stuck` holds a node's pin at so many volts, as a broken wire does.
+    `ripple_v` is that of a Pico's 3V3 rail, peak to peak, until the regulator is told to be quiet.
     """
 
     def __init__(self, board: Board, seed: int = 0) -> None:
         self.scales = {node: (channel.gain, channel.offset_v) for node, channel in board.adc.items()}
         self.reference_v = _VREF_V
-        self.noise_v = 0.0
+        self.noise_v = self.ripple_v = 0.0
         self.stuck: dict[str, float] = {}
         self._random = random.Random(seed)
-        self._range_v = (_ESP32_DEAD_ZONE_V, _ESP32_TOP_V) if board.chip.startswith("esp32") else (0, _VREF_V)
+        self._generator = np.random.default_rng(seed)
+        esp32 = board.chip.startswith("esp32")
+        self._range = (_ESP32_DEAD_ZONE_V / _VREF_V, _ESP32_TOP_V / _VREF_V) if esp32 else (0, 1)
         self._edges: list[float] | None = None
 
     @classmethod
@@ -58,23 +83,56 @@ class Adc:
                 gain, offset_v = gain * off_by(_RESISTOR_ERROR), offset_v * off_by(_RESISTOR_ERROR)
             adc.scales[node] = gain, offset_v * rail
         if board.chip == "rp2040":
-            narrow = (CODES - len(_WIDE_CODES) * _WIDE_CODE_WIDTH) / (CODES - len(_WIDE_CODES))
-            adc._edges = list(
-                accumulate(_WIDE_CODE_WIDTH if code in _WIDE_CODES else narrow for code in range(CODES))
-            )
+            adc._edges = _rp2040_edges()
         return adc
 
-    def code(self, node: str, node_v: float) -> int:
-        """One sample."""
+    def pin_v(self, node: str, node_v: float) -> float:
         gain, offset_v = self.scales[node]
-        pin_v = self.stuck.get(node, gain * node_v + offset_v)
-        if self.noise_v:
-            pin_v += self._random.gauss(0, self.noise_v)
-        low_v, high_v = self._range_v
-        steps = min(max(pin_v / self.reference_v, low_v / _VREF_V), high_v / _VREF_V) * CODES + 0.5
-        return min(bisect_right(self._edges, steps) if self._edges else int(steps), CODES - 1)
+        return self.stuck.get(node, gain * node_v + offset_v)
+
+    def code(self, node: str, node_v: float) -> int:
+        """One sample of a node."""
+        return self.sample(self.pin_v(node, node_v))
 
     def mean_code(self, node: str, node_v: float, samples: int) -> float:
         if not self.noise_v:
             return self.code(node, node_v)
         return sum(self.code(node, node_v) for _ in range(samples)) / samples
+
+    def sample(self, pin_v: float) -> int:
+        return self._quantise(pin_v + self._random.gauss(0, self.noise_v) if self.noise_v else pin_v)
+
+    def samples(
+        self, pins_v: Sequence[float], count: int, ripple_v: NDArray[np.float64] | None = None
+    ) -> "array[int]":
+        """So many samples of an RP2, which takes these pins in turn."""
+        rounds = -(-count // len(pins_v))
+        if not self.noise_v and ripple_v is None:
+            return (array("H", map(self._quantise, pins_v)) * rounds)[:count]
+        volts = self._generator.normal(0, self.noise_v, (rounds, len(pins_v)))
+        volts += pins_v
+        if ripple_v is not None:
+            volts += ripple_v
+        volts *= CODES * _FINE / self.reference_v
+        codes = _code_table(bool(self._edges)).take(volts.astype(np.intp), mode="clip")
+        return array("H", codes.tobytes()[: 2 * count])
+
+    def ripple(
+        self, nodes: Sequence[str | None], start_us: float, step_us: float, count: int
+    ) -> NDArray[np.float64]:
+        """For `samples`: the share of the rail's sawtooth that each node's bias resistor passes on."""
+        rounds = -(-count // len(nodes))
+        phases = (start_us + step_us * len(nodes) * np.arange(rounds)) / _RIPPLE_US % 1
+        shares = [self.scales[node][1] / _VREF_V if node and node not in self.stuck else 0 for node in nodes]
+        return np.outer((0.5 - phases) * self.ripple_v, shares)
+
+    def possible_codes(self, pin_v: float) -> range:
+        reach_v = _NOISE_REACH * self.noise_v + self.ripple_v / 2
+        return range(self._quantise(pin_v - reach_v), self._quantise(pin_v + reach_v) + 1)
+
+    def _quantise(self, pin_v: float) -> int:
+        share = pin_v / self.reference_v
+        low, high = self._range
+        steps = (low if share < low else high if share > high else share) * CODES + 0.5
+        code = bisect_right(self._edges, steps) if self._edges else int(steps)
+        return code if code < CODES else CODES - 1

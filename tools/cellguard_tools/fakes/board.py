@@ -19,11 +19,13 @@ from cellguard_tools.boards import Board, load_board
 from cellguard_tools.deploy.build import source_files
 from cellguard_tools.fakes.adc import Adc
 from cellguard_tools.fakes.cpu import Cpu
+from cellguard_tools.fakes.esp32 import Esp32Chip
 from cellguard_tools.fakes.flash import Flash
 from cellguard_tools.fakes.hardware import Hardware
-from cellguard_tools.fakes.interpreter import Interpreter
-from cellguard_tools.fakes.machine import machine_module
-from cellguard_tools.fakes.rp2 import rp2_modules
+from cellguard_tools.fakes.interpreter import BuiltInModule, Interpreter
+from cellguard_tools.fakes.machine import machine_members
+from cellguard_tools.fakes.memory import viper, viper_names
+from cellguard_tools.fakes.rp2 import Rp2Chip
 from cellguard_tools.fakes.system import SerialPort, system_modules
 from cellguard_tools.parts import load_part
 from cellguard_tools.rig import Rig
@@ -33,6 +35,8 @@ from cellguard_tools.sim.pack import Pack
 
 _BOOT_US = 30_000  # from any reset to boot.py
 _CTRL_C = 3
+# A free-running ADC sees the pack in steps. They are this small, unless they would be shorter than this.
+_STEP_V, _STEP_SHARE, _SHORTEST_STEP_US = 0.005, 0.02, 4
 
 
 def pack_for(board: Board, cell: Cell, resistance_ohm: float | None = None) -> Pack:
@@ -72,6 +76,7 @@ class FakeBoard(Rig):
         self.hardware = Hardware(
             self.board, adc or Adc(self.board), self._pins_changed, lambda: self.reset("watchdog")
         )
+        self.chip = (Esp32Chip if self.board.chip.startswith("esp32") else Rp2Chip)(self.hardware)
         if self.board.latch:
             self.hardware.fit_latch(
                 self.board.latch, self.part.short_circuit_mv / 1000, self.part.short_circuit_us
@@ -90,7 +95,7 @@ class FakeBoard(Rig):
     def close(self) -> None:
         """Cut the power for good, which ends the main program's thread."""
         self.cpu.halt()
-        self.hardware.reset("power_on")
+        self.chip.reset("power_on")
 
     @property
     def time_us(self) -> int:
@@ -114,45 +119,63 @@ class FakeBoard(Rig):
         self.port.to_board.extend(data[data.rfind(_CTRL_C) + 1 :])
 
     def run_us(self, duration_us: float, until_change: bool = False) -> None:
-        clock, pack = self.hardware.clock, self.pack
+        clock, chip, pack = self.hardware.clock, self.chip, self.pack
         end_us = clock.now_us + math.ceil(duration_us)
         changes = len(self.history)
         self._sense()
         while True:
             next_us = clock.next_us(end_us)
-            if pack and next_us > clock.now_us:
-                next_us = min(next_us, clock.now_us + (pack.until_edge_us() or next_us))
-                pack.advance(next_us - clock.now_us)
+            if next_us > clock.now_us:
+                next_us = chip.next_change_us(next_us)
+                if pack:
+                    next_us = clock.now_us + self._advance_pack(pack, next_us - clock.now_us)
                 clock.now_us = next_us
-                self._sense()
-            clock.now_us = next_us
+                chip.advance()
+                if pack:
+                    self._sense()
             clock.fire()
             if next_us == end_us or (until_change and len(self.history) > changes):
                 return
 
+    def _advance_pack(self, pack: Pack, most_us: int) -> int:
+        stride = pack.plan(most_us)
+        if self.chip.samples_freely and stride.us > _SHORTEST_STEP_US:
+            steps = max(
+                abs(after_v - before_v) / (_STEP_V + _STEP_SHARE * abs(before_v))
+                for before_v, after_v in zip(pack.reading[1:3], stride.reading[1:3], strict=True)
+            )
+            if steps > 1:
+                stride = pack.peek(max(_SHORTEST_STEP_US, int(stride.us / steps)))
+        pack.take(stride)
+        return stride.us
+
     def reset(self, cause: str = "power_on") -> None:
-        """cause: "power_on", "reset", "watchdog" or "soft_reset"."""
+        """cause: "power_on", "reset", "watchdog", "soft_reset", or on an RP2 "uf2" for the end of a copy."""
         self.cpu.halt()
         if cause != "soft_reset":
             self.resets += 1
-            self.hardware.reset(cause)
+            self.chip.reset(cause)
         self._boot(soft=cause == "soft_reset")
 
     def _boot(self, soft: bool) -> None:
-        hardware = self.hardware
-        self.cpu = cpu = Cpu(hardware.clock, self._report)
+        hardware, chip = self.hardware, self.chip
+        self.cpu = cpu = Cpu(hardware.clock, hardware.reset_us, self._report, self.reset)
+        members = chip.start(cpu, soft)
+        members["machine"] = machine_members(chip) | members["machine"]
+        members["uctypes"] = {"addressof": chip.bus.address_of}
+        casts = viper_names(chip.bus, cpu.touch)
 
         def show(*values: object, **options: Any) -> None:
             builtins.print(*values, **{"file": system["sys"].stdout} | options)
 
         interpreter = Interpreter(
-            self.flash.files, {"print": show, "open": functools.partial(self.flash.open, cpu)}
+            self.flash.files, casts | {"print": show, "open": functools.partial(self.flash.open, cpu)}
         )
         self.modules = interpreter.modules
-        system = system_modules(cpu, self.port, interpreter.modules, hardware.reset_us, self._ticks_start_us)
-        interpreter.built_in |= system | rp2_modules(hardware, cpu)
+        system = system_modules(cpu, self.port, interpreter.modules, self._ticks_start_us)
+        system["micropython"].viper = functools.partial(viper, casts)
+        interpreter.built_in |= system | {name: BuiltInModule(name, each) for name, each in members.items()}
         interpreter.built_in["os"] = self.flash.os_module(cpu)
-        interpreter.built_in["machine"] = machine_module(hardware, cpu, self._report, self.reset, soft)
 
         def program() -> None:
             cpu.sleep(_BOOT_US)

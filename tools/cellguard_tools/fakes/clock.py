@@ -31,7 +31,9 @@ class Clock:
     def fire(self) -> None:
         """Do all that is due now, in the order in which it was asked for."""
         while self._due and self._due[0][0] <= self.now_us:
-            if action := heapq.heappop(self._due)[2].action:
+            alarm = heapq.heappop(self._due)[2]
+            if action := alarm.action:
+                alarm.action = None
                 action()
 
 

@@ -15,6 +15,8 @@ from cellguard_tools.fakes.clock import Alarm, Clock
 _QUEUE_DEPTH = 8  # of MicroPython's scheduler
 _LINE_US = 10  # what a line of the user's program costs, so that even a bare loop lets time pass
 _YIELD_US = 200
+_TOUCH_US = 2
+_FOR_EVER_US = 1 << 60
 _MOST_UNWINDS = 50
 
 
@@ -23,15 +25,24 @@ class Reset(BaseException):
 
 
 class Cpu:
-    def __init__(self, clock: Clock, report: Callable[[BaseException], None]) -> None:
-        """report: shows an exception that nothing caught."""
+    def __init__(
+        self,
+        clock: Clock,
+        reset_us: int,
+        report: Callable[[BaseException], None],
+        reset: Callable[[str], None],
+    ) -> None:
+        """report: shows an exception that nothing caught. reset: resets the board, for this cause."""
         self.clock = clock
+        self.report = report
         self.alive = True
+        self.stopped = False  # asleep with no clock, so only a reset ends it
         self.masked = False  # no interrupt is taken
         self.blocked = False  # the interpreter is busy in C, as in a collection: soft callbacks wait
         self.in_callback = False
         self.spent_us = 0  # by the code now running, ahead of the clock
-        self._report = report
+        self._reset_us, self._reset = reset_us, reset
+        self._wakes_on_interrupt = False
         self._missed: list[Callable[[], None]] = []
         self._queue: deque[Callable[[], None]] = deque()
         self._pending: BaseException | None = None
@@ -57,7 +68,7 @@ class Cpu:
                 pass
             except BaseException as error:
                 if self.alive:
-                    self._report(error)
+                    self.report(error)
             self._thread = None
             self._test_turn.release()
 
@@ -70,6 +81,19 @@ class Cpu:
         self.alive = False
         self._wake.cancel()
         self._resume()
+
+    def restart(self, cause: str) -> None:
+        """The program asks for a reset."""
+        self.clock.after(0, lambda: self._reset(cause))
+        self.sleep(1)
+
+    def uptime_us(self) -> int:
+        return self.clock.now_us + self.spent_us - self._reset_us
+
+    def touch(self) -> None:
+        """One access to a register. It takes time, so that a loop that polls one comes to an end."""
+        if not self.in_callback:
+            self.spend(_TOUCH_US)
 
     def spend(self, duration_us: int) -> None:
         """Every fake calls this, for the time that the real thing takes."""
@@ -95,6 +119,24 @@ class Cpu:
             error, self._pending = self._pending, None
             raise error
 
+    def pause_until(self, time_us: int) -> None:
+        """Wait for that time on the clock, and only then pay for the code that ran ahead of it."""
+        spent_us, self.spent_us = self.spent_us, 0
+        self.sleep(max(0, time_us - self.clock.now_us))
+        self.spent_us = spent_us
+
+    def wait_for_interrupt(self, longest_us: int) -> bool:
+        """Mask interrupts and sleep until one is pending. Gives the mask as it was."""
+        was_masked, self.masked = self.masked, True
+        self._wakes_on_interrupt = True
+        self.sleep(0 if self._missed else longest_us)
+        self._wakes_on_interrupt = False
+        return was_masked
+
+    def stop_for_good(self) -> None:
+        self.stopped = self.masked = True
+        self.sleep(_FOR_EVER_US)
+
     def stall(self, duration_us: int, masked: bool) -> None:
         """The main program sits in C: in a flash write with interrupts masked, or in a collection."""
         was_masked = self.masked
@@ -115,6 +157,8 @@ class Cpu:
     def interrupt(self, callback: Callable[[], None], hard: bool) -> None:
         if self.masked:
             self._missed.append(lambda: self.interrupt(callback, hard))
+            if self._wakes_on_interrupt:
+                self._wake_now()
         elif hard or not self.blocked:
             self._call(callback)
         elif len(self._queue) < _QUEUE_DEPTH:
@@ -123,8 +167,11 @@ class Cpu:
     def raise_in_program(self, error: BaseException) -> None:
         self._pending = error
         if not self.masked and not self.blocked:
-            self._wake.cancel()
-            self._wake = self.clock.after(0, self._resume)
+            self._wake_now()
+
+    def _wake_now(self) -> None:
+        self._wake.cancel()
+        self._wake = self.clock.after(0, self._resume)
 
     def _call(self, callback: Callable[[], None]) -> None:
         outer = self.in_callback, self.spent_us

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cellguard_tools.boards import Board
 from cellguard_tools.fakes.adc import Adc
-from cellguard_tools.fakes.clock import Clock, Countdown
+from cellguard_tools.fakes.clock import Alarm, Clock, Countdown
 
 
 class Comparator:
@@ -34,21 +34,37 @@ class Hardware:
         self.levels: dict[int, bool] = {}  # by GPIO
         self.comparators: dict[str, Comparator] = {}
         self.watchdog = Countdown(self.clock, on_watchdog)
-        self.watchdog_us = 0
         self.reset_cause = "power_on"
         self.reset_us = 0
-        self.clock_hz = self.full_clock_hz = 125_000_000 if board.chip.startswith("rp2") else 160_000_000
+        self.clock_hz = self.full_clock_hz = 160_000_000
         self.adc_stalled = False
         self.adc_slow = False
         self.adc_error: BaseException | None = None  # raised once, by the next read
         self._on_pins = on_pins
+        self._on_their_way: dict[int, list[Alarm]] = {}  # changes of each pin
 
     def reset(self, cause: str) -> None:
         self.reset_cause, self.reset_us = cause, self.clock.now_us
         self.clock_hz = self.full_clock_hz
         self.watchdog.stop()
+        for gpio in list(self._on_their_way):
+            self._overtake(gpio)
         self.levels.clear()
         self._on_pins()
+
+    def drive(self, gpio: int, level: bool, delay_us: int) -> None:
+        """delay_us: how far the code that does this is ahead of the clock."""
+        if delay_us:
+            alarm = self.clock.after(delay_us, lambda: self.set_pin(gpio, level))
+            earlier = self._on_their_way.get(gpio, [])
+            self._on_their_way[gpio] = [*(each for each in earlier if each.action), alarm]
+        else:
+            self._overtake(gpio)
+            self.set_pin(gpio, level)
+
+    def _overtake(self, gpio: int) -> None:
+        for alarm in self._on_their_way.pop(gpio, []):
+            alarm.cancel()
 
     def set_pin(self, gpio: int, level: bool) -> None:
         if self.levels.get(gpio, False) != level:
@@ -69,9 +85,7 @@ class Hardware:
             lambda: self.set_pin(pins["tripped"], True),
         )
 
-    def convert(self, node: str, samples: int = 1) -> float:
-        """The mean of so many ADC codes."""
+    def raise_adc_error(self) -> None:
         if error := self.adc_error:
             self.adc_error = None
             raise error
-        return self.adc.mean_code(node, self.nodes[node], samples)

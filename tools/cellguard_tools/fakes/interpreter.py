@@ -23,6 +23,20 @@ _SHARED = {
     "struct",
 }
 
+# A file of the same name comes before any other built-in module, and a "u" in front gets past that file.
+_NOT_EXTENSIBLE = {"gc", "math", "micropython", "sys", "uctypes"}
+
+
+class BuiltInModule(ModuleType):
+    """Its members are in ROM."""
+
+    def __init__(self, name: str, members: Mapping[str, Any]) -> None:
+        super().__init__(name)
+        vars(self).update(members)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"'module' object has no attribute '{name}'")
+
 
 @functools.cache
 def _compiled(path: str, source: bytes) -> CodeType:
@@ -56,15 +70,23 @@ class Interpreter:
         paths = (f"{folder}{stem}{ending}" for folder in ("", "lib/") for ending in ("/__init__.py", ".py"))
         return next((path for path in paths if path in self._files), None)
 
+    def _built_in(self, name: str) -> Any:
+        return importlib.import_module(name) if name in _SHARED else self.built_in.get(name)
+
     def _load(self, name: str) -> Any:
-        if known := self.built_in.get(name) or self.modules.get(name):
-            return known
-        if name in _SHARED:
-            return importlib.import_module(name)
+        """In MicroPython's order. Built-in modules never enter sys.modules, but what is there hides them."""
+        if name in self.modules:
+            return self.modules[name]
+        if name in _NOT_EXTENSIBLE:
+            return self._built_in(name)
+        if name.startswith("u") and (forced := self._built_in(name[1:])):
+            return forced
         package_name, _, member = name.rpartition(".")
         package = self._load(package_name) if package_name else None
         path = self._find(name)
         if not path:
+            if extensible := self._built_in(name):
+                return extensible
             raise ImportError(f"no module named '{name}'")
         module = self.modules[name] = ModuleType(name)
         vars(module)["__builtins__"] = self._builtins

@@ -20,10 +20,8 @@ class SerialPort:
     host_reads: bool = True
 
 
-def _time_module(cpu: Cpu, reset_us: int, ticks_start_us: int) -> SimpleNamespace:
-    def uptime_us() -> int:
-        return cpu.clock.now_us + cpu.spent_us - reset_us
-
+def _time_module(cpu: Cpu, ticks_start_us: int) -> SimpleNamespace:
+    uptime_us = cpu.uptime_us
     half = (TICKS_MASK + 1) // 2
     return SimpleNamespace(
         ticks_us=lambda: (uptime_us() + ticks_start_us) & TICKS_MASK,
@@ -38,7 +36,7 @@ def _time_module(cpu: Cpu, reset_us: int, ticks_start_us: int) -> SimpleNamespac
 
 
 def system_modules(
-    cpu: Cpu, port: SerialPort, modules: dict[str, Any], reset_us: int, ticks_start_us: int
+    cpu: Cpu, port: SerialPort, modules: dict[str, Any], ticks_start_us: int
 ) -> dict[str, Any]:
     def write(text: str) -> int:
         cpu.spend(0)
@@ -66,7 +64,7 @@ def system_modules(
         ipoll = poll
 
     return {
-        "time": _time_module(cpu, reset_us, ticks_start_us),
+        "time": _time_module(cpu, ticks_start_us),
         "sys": SimpleNamespace(
             modules=modules,
             stdin=SimpleNamespace(buffer=SimpleNamespace(read=read), read=lambda count: read(count).decode()),
@@ -78,6 +76,7 @@ def system_modules(
         ),
         "micropython": SimpleNamespace(
             const=lambda value: value,
+            native=lambda function: function,
             schedule=lambda function, argument: cpu.interrupt(lambda: function(argument), hard=False),
             alloc_emergency_exception_buf=lambda size: None,
         ),

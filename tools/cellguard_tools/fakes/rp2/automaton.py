@@ -1,0 +1,106 @@
+"""A state machine that is fed 125 000 words a second, at the cost of one look-up a word.
+
+Between two words it rests on a `pull`. The interpreter works out once where each word takes it from each
+such rest, and the answer is remembered.
+"""
+
+import functools
+import math
+from collections.abc import Iterable
+
+from cellguard_tools.fakes.rp2.statemachine import AUTOPUSH, PUSH_PULL, Shared, StateMachine
+
+_MOST_STEPS = 100  # for one word
+_MOST_RESTS = 2000  # in one search
+_SLOWEST_DIVIDER = 2  # at which those steps still fit between two samples
+
+Registers = tuple[int, ...]
+
+
+def _save(machine: StateMachine) -> Registers:
+    shared = machine.shared
+    own = machine.starved, machine.pc, machine.x, machine.y, machine.isr, machine.isr_count
+    return shared.pins, shared.directions, shared.flags, *own
+
+
+def _restore(machine: StateMachine, registers: Registers) -> None:
+    shared = machine.shared
+    shared.pins, shared.directions, shared.flags, starved = registers[:4]
+    machine.pc, machine.x, machine.y, machine.isr, machine.isr_count = registers[4:]
+    machine.starved, machine.osr_count = bool(starved), 32  # the `pull` is about to overwrite the OSR
+
+
+class Rest(dict[int, "Rest"]):
+    """By word, the rest that comes next."""
+
+    def __init__(self, automaton: "Automaton", registers: Registers) -> None:
+        self.registers = registers
+        self._automaton = automaton
+        self._horizons: dict[range, float] = {}
+
+    def __missing__(self, word: int) -> "Rest":
+        self[word] = after = self._automaton.follow(self.registers, word)
+        return after
+
+    def words_to_a_change(self, words: range) -> float:
+        """The fewest words out of that range which could change a pin."""
+        if words not in self._horizons:
+            self._horizons[words] = self._search(words)
+        return self._horizons[words]
+
+    def _search(self, words: range) -> float:
+        seen, frontier, depth = {self.registers}, [self], 0
+        while frontier:
+            depth += 1
+            reached = {rest[word].registers: rest[word] for rest in frontier for word in words}
+            if len(seen) > _MOST_RESTS or any(each[:2] != self.registers[:2] for each in reached):
+                return depth
+            frontier = [rest for registers, rest in reached.items() if registers not in seen]
+            seen.update(reached)
+        return math.inf
+
+
+class Automaton:
+    def __init__(self, memory: tuple[int, ...], inputs: int, number: int, *controls: int) -> None:
+        self._machine = machine = StateMachine(Shared(memory, inputs=inputs), number)
+        machine.execctrl, machine.shiftctrl, machine.pinctrl = controls
+        self._rests: dict[Registers, Rest] = {}
+        pushes = any(instruction >> 13 == PUSH_PULL and not instruction & 0x80 for instruction in memory)
+        self.self_contained = not pushes and not machine.shiftctrl & AUTOPUSH
+
+    def rest(self, registers: Registers) -> Rest:
+        if registers not in self._rests:
+            self._rests[registers] = Rest(self, registers)
+        return self._rests[registers]
+
+    def follow(self, registers: Registers, word: int) -> Rest:
+        machine = self._machine
+        _restore(machine, registers)
+        if machine.starved:
+            machine.put(word)
+            for _ in range(_MOST_STEPS):
+                if not machine.step():
+                    break
+        return self.rest(_save(machine))
+
+
+_automaton = functools.lru_cache(maxsize=64)(Automaton)
+
+
+def resting(machine: StateMachine) -> Rest | None:
+    """None unless the machine waits for a word, and will have dealt with each before the next comes."""
+    if not (machine.enabled and machine.starved) or machine.forced or machine.divider > _SLOWEST_DIVIDER:
+        return None
+    shared = machine.shared
+    automaton = _automaton(
+        shared.memory, shared.inputs, machine.number, machine.execctrl, machine.shiftctrl, machine.pinctrl
+    )
+    return automaton.rest(_save(machine)) if automaton.self_contained else None
+
+
+def feed(machine: StateMachine, rest: Rest, words: Iterable[int]) -> None:
+    start = rest
+    for word in words:
+        rest = rest[word]
+    if rest is not start:
+        _restore(machine, rest.registers)
