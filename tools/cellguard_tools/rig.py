@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 
 class Gates(NamedTuple):
@@ -18,6 +18,8 @@ class Rig:
 
     def __init__(self) -> None:
         self.history = [Gates(0, False, False)]
+        self._followed_v: float | None = None  # vm, while sense follows it
+        self._failed_short: set[str] = set()
 
     @property
     def time_us(self) -> float:
@@ -31,9 +33,33 @@ class Rig:
     def set_volts(
         self, cell: float | None = None, vm: float | None = None, sense: float | None = None
     ) -> None:
-        """Force the pack's nodes, as a bench supply would. sense follows vm unless it is given."""
-        given = {"cell": cell, "vm": vm, "sense": vm if sense is None else sense}
-        self._force({node: volts for node, volts in given.items() if volts is not None})
+        """Force the pack's nodes, as a bench supply would.
+
+        A sense that is given stays forced. A vm given alone stands for a current, which shows on sense only
+        while both FETs conduct.
+        """
+        given = {"cell": cell, "vm": vm, "sense": sense}
+        if vm is not None or sense is not None:
+            self._followed_v = vm if sense is None else None
+        self._force({node: volts for node, volts in given.items() if volts is not None} | self._following())
+
+    def fail_short(self, fet: Literal["charge", "discharge"], failed: bool = True) -> None:
+        """From now on this FET conducts, whatever its gate does."""
+        if fet not in ("charge", "discharge"):
+            raise ValueError(f"no FET is called {fet!r}")
+        self._failed_short = self._failed_short | {fet} if failed else self._failed_short - {fet}
+        self._force(self._following())
+
+    @property
+    def conducting(self) -> tuple[bool, bool]:
+        """As `gates`, but of the FETs themselves."""
+        charge, discharge = self.gates
+        return charge or "charge" in self._failed_short, discharge or "discharge" in self._failed_short
+
+    def _following(self) -> dict[str, float]:
+        return (
+            {} if self._followed_v is None else {"sense": self._followed_v if all(self.conducting) else 0.0}
+        )
 
     def _force(self, volts: Mapping[str, float]) -> None:
         raise NotImplementedError
@@ -96,4 +122,6 @@ class Rig:
         changed = (charge, discharge) != self.gates
         if changed:
             self.history.append(Gates(self.time_us, charge, discharge))
+            if following := self._following():
+                self._force(following)
         return changed

@@ -70,14 +70,16 @@ class Adc:
 
         esp32 = board.chip.startswith("esp32")
         adc.noise_v = _ESP32_NOISE_V if esp32 else _RP2_NOISE_V
-        adc.reference_v = _VREF_V * off_by(_REFERENCE_ERROR)
-        rail = off_by(_REFERENCE_ERROR) if esp32 else adc.reference_v / _VREF_V  # a Pico's is its reference
+        drop_v, error = _VREF_V - adc.reference_v, off_by(_REFERENCE_ERROR)
+        adc.reference_v = _VREF_V * error - drop_v
+        rail = off_by(_REFERENCE_ERROR) if esp32 else error  # a Pico's reference hangs from its rail
+        adc.ripple_v = _RIPPLE_V if board.regulator_pin else 0.0
         nominal_ohms = dataclasses.asdict(board.resistors)
         fitted = type(board.resistors)(
             **{name: ohm * off_by(_RESISTOR_ERROR) for name, ohm in nominal_ohms.items()}
         )
         for node, (gain, offset_v) in adc.scales.items():
-            if board.circuit == "reference":
+            if board.circuit in ("reference", "lite"):
                 gain, offset_v = fitted.scale(node)
             else:
                 gain, offset_v = gain * off_by(_RESISTOR_ERROR), offset_v * off_by(_RESISTOR_ERROR)

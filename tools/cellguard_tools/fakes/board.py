@@ -26,7 +26,8 @@ from cellguard_tools.fakes.interpreter import BuiltInModule, Interpreter
 from cellguard_tools.fakes.machine import machine_members
 from cellguard_tools.fakes.memory import viper, viper_names
 from cellguard_tools.fakes.rp2 import Rp2Chip
-from cellguard_tools.fakes.system import SerialPort, system_modules
+from cellguard_tools.fakes.serial import SerialPort
+from cellguard_tools.fakes.system import system_modules
 from cellguard_tools.parts import load_part
 from cellguard_tools.rig import Rig
 from cellguard_tools.sim.cell import Cell
@@ -110,7 +111,7 @@ class FakeBoard(Rig):
 
     def _force(self, volts: Mapping[str, float]) -> None:
         self.hardware.nodes.update(volts)
-        self._sense()
+        self._drive_pack()
 
     def write(self, data: bytes) -> None:
         if _CTRL_C in data:  # it throws away all that came before it
@@ -172,7 +173,7 @@ class FakeBoard(Rig):
             self.flash.files, casts | {"print": show, "open": functools.partial(self.flash.open, cpu)}
         )
         self.modules = interpreter.modules
-        system = system_modules(cpu, self.port, interpreter.modules, self._ticks_start_us)
+        system = system_modules(chip, self.port, interpreter.modules, self._ticks_start_us)
         system["micropython"].viper = functools.partial(viper, casts)
         interpreter.built_in |= system | {name: BuiltInModule(name, each) for name, each in members.items()}
         interpreter.built_in["os"] = self.flash.os_module(cpu)
@@ -191,12 +192,14 @@ class FakeBoard(Rig):
         self.port.from_board.extend(f"{type(error).__name__}: {error}\r\n".encode())
 
     def _pins_changed(self) -> None:
-        charge, discharge = self.hardware.gate_on("charge"), self.hardware.gate_on("discharge")
-        self._note_gates(charge, discharge)
+        self._note_gates(self.hardware.gate_on("charge"), self.hardware.gate_on("discharge"))
+        self._drive_pack()
+
+    def _drive_pack(self) -> None:
         if self.pack:
             pulled = {way for way, gpio in self.board.pulls.items() if self.is_high(gpio)}
             self.pack.drive(
-                charge, discharge, PULL_UP if "up" in pulled else PULL_DOWN if pulled else PULL_NONE
+                *self.conducting, PULL_UP if "up" in pulled else PULL_DOWN if pulled else PULL_NONE
             )
         self._sense()
 

@@ -1,4 +1,4 @@
-"""The address space, and the ways in which a program reaches it: `mem32`, `addressof` and viper's pointers."""
+"""The address space, and how a program reaches it: `mem32`, `addressof` and viper's pointers."""
 
 import ctypes
 import functools
@@ -156,7 +156,7 @@ def viper_names(bus: Bus, spend: Callable[[], None]) -> dict[str, Callable[[Any]
 
         def cast(target: Any) -> Any:
             if isinstance(target, (int, Window, ctypes.Array)):
-                return at(int(target) & WORD)  # type: ignore[arg-type]
+                return at(int(target) & WORD)
             return over(target, lambda: bus.address_of(target))
 
         return cast

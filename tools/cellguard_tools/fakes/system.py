@@ -1,23 +1,17 @@
 """MicroPython's `time`, `sys`, `select`, `gc` and `micropython` modules, in virtual time."""
 
-from dataclasses import dataclass, field
+import re
 from types import SimpleNamespace
 from typing import Any
 
-from cellguard.protector import TICKS_MASK
+from cellguard.compat import TICKS_MASK
+from cellguard_tools.fakes.chip import Chip
 from cellguard_tools.fakes.cpu import Cpu
+from cellguard_tools.fakes.serial import SerialPort, UsbCdc
 
 _POLLIN, _POLLOUT = 1, 4
-_BLOCKED_WRITE_US = 500_000  # MicroPython's patience with a USB host that does not read
 _COLLECTION_US = 20_000
 _FREE_BYTES = 150_000
-
-
-@dataclass
-class SerialPort:
-    to_board: bytearray = field(default_factory=bytearray)
-    from_board: bytearray = field(default_factory=bytearray)
-    host_reads: bool = True
 
 
 def _time_module(cpu: Cpu, ticks_start_us: int) -> SimpleNamespace:
@@ -36,14 +30,15 @@ def _time_module(cpu: Cpu, ticks_start_us: int) -> SimpleNamespace:
 
 
 def system_modules(
-    cpu: Cpu, port: SerialPort, modules: dict[str, Any], ticks_start_us: int
+    chip: Chip, port: SerialPort, modules: dict[str, Any], ticks_start_us: int
 ) -> dict[str, Any]:
+    cpu = chip.cpu
+    output = UsbCdc(port, cpu)
+
     def write(text: str) -> int:
-        cpu.spend(0)
-        if not port.host_reads:
-            cpu.sleep(_BLOCKED_WRITE_US)
-            return 0
-        port.from_board.extend(text.replace("\n", "\r\n").encode())
+        """Each line, and each end of one, is a write of its own. What is lost goes unreported."""
+        for piece in filter(None, re.split("(\n)", text)):
+            output.write(b"\r\n" if piece == "\n" else piece.encode())
         return len(text)
 
     def read(count: int) -> bytes:
@@ -58,7 +53,7 @@ def system_modules(
             self._registered = stream, events
 
         def poll(self, _timeout_ms: int = 0) -> list[tuple[object, int]]:
-            ready = port.to_board if self._registered[1] == _POLLIN else port.host_reads
+            ready = port.to_board if self._registered[1] == _POLLIN else output.writable()
             return [self._registered] if ready else []
 
         ipoll = poll
@@ -68,7 +63,7 @@ def system_modules(
         "sys": SimpleNamespace(
             modules=modules,
             stdin=SimpleNamespace(buffer=SimpleNamespace(read=read), read=lambda count: read(count).decode()),
-            stdout=SimpleNamespace(write=write),
+            stdout=SimpleNamespace(write=write, buffer=SimpleNamespace(write=output.write)),
         ),
         "select": SimpleNamespace(poll=Poll, POLLIN=_POLLIN, POLLOUT=_POLLOUT),
         "gc": SimpleNamespace(

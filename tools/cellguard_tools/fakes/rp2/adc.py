@@ -54,7 +54,7 @@ class Converter(Block):
 
     @property
     def streams(self) -> bool:
-        """Whether each sample goes whole and at once to a DMA channel that waits for it, in a steady order."""
+        """Whether each sample goes whole and at once to a waiting DMA channel, in a steady order."""
         plain = self._fcs & (_FIFO_ON | _SHIFT | _DREQ_ON | 0xE << 24) == _FIFO_ON | _DREQ_ON
         return plain and not self._fifo and self._turns()[0] == self._input
 

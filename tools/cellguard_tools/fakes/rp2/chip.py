@@ -40,7 +40,7 @@ class Rp2Chip(Chip):
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware)
         self.layout = LAYOUTS[hardware.board.chip]
-        self.wireless = hardware.board.name.endswith("_w")
+        self.wireless = hardware.board.regulator_pin == "WL_GPIO1"
         self.watchdog = Watchdog(hardware, self.layout)
         hardware.clock_hz = hardware.full_clock_hz = self.layout.clock_hz
         self.reset("power_on")

@@ -47,7 +47,8 @@ class Stream:
         if shape != (1, layout.adc + FIFO, 0, _HALF_WORD, 1, 1) or not control.ring_size or not first.count:
             return None
         fifos = {PIO[index] + TXF + 4 * n: (pio, n) for index, pio in enumerate(pios) for n in range(4)}
-        taps, finishes = [], (not control.irq_quiet) << first.number
+        taps: list[tuple[Pio, int]] = []
+        finishes = (not control.irq_quiet) << first.number
         while (number := channel.control.chain_to) != first.number:
             if number == channel.number or number >= len(dma.channels) or len(taps) == len(dma.channels):
                 return None
