@@ -33,7 +33,8 @@ class Chip:
         self.clocks = Clocks(self.mcu, self.core)
         self.to_board = bytearray()
         self.from_board = bytearray()
-        self.host_reads = True
+        self._host_reads = True
+        self._acknowledge_later: Callable[[], None] | None = None
         self._waiting_read: int | None = None  # the size of the packet that the board has room for
         self.erase_us = 0  # the emulated flash erases in no time, unless told otherwise
         self.on_reset: Callable[[], None] = lambda: None
@@ -42,12 +43,24 @@ class Chip:
         self._attach_usb()
         self._time_erases()
 
+    @property
+    def host_reads(self) -> bool:
+        """While this is False, the board's next packet waits to be taken."""
+        return self._host_reads
+
+    @host_reads.setter
+    def host_reads(self, reads: bool) -> None:
+        self._host_reads = reads
+        if reads and self._acknowledge_later:
+            self._acknowledge_later()
+            self._acknowledge_later = None
+
     def reset(self, by_watchdog: bool = False) -> None:
         self.mcu.enter_reset(from_watchdog=by_watchdog)
         self.mcu.watchdog.write_uint32(watchdog.CTRL, 0)  # a reset stops it; rp2040py lets it run on
         if not by_watchdog:
             self.mcu.watchdog.reset()
-        self._waiting_read = None
+        self._waiting_read = self._acknowledge_later = None
         self.core.reset()
         self.clocks.reset(by_watchdog)
         self.on_reset()
@@ -89,6 +102,8 @@ class Chip:
         def acknowledge(endpoint: int, out: bool) -> None:
             if self.host_reads or out or endpoint != serial._in_endpoint:
                 buffer_ready(endpoint, out)
+            else:
+                self._acknowledge_later = lambda: buffer_ready(endpoint, out)
 
         usb.on_endpoint_read, usb._indicate_buffer_ready = read, acknowledge
 

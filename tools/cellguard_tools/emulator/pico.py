@@ -102,6 +102,11 @@ class EmulatedPico(Rig):
         self.run_us(duration_us)
         return float((state.awake_ps - awake_ps) / (state.now_ps - start_ps))
 
+    def hold_cpu(self, duration_us: float) -> None:
+        """From now, the CPU does nothing for that long, as in a hang with interrupts masked."""
+        state = self.chip.core.state
+        state.held_until_ps = state.now_ps + round(duration_us * 1e6)
+
     def files(self) -> dict[str, bytes]:
         """What is on the filesystem now."""
         return filesystem.unpack(bytes(self.chip.mcu.flash[_FILESYSTEM]))
