@@ -34,7 +34,7 @@ def test_what_the_port_refuses_is_refused(boot, kind, program, error):
 
 
 @pytest.mark.parametrize(
-    ("kind", "timer", "calls"), [("esp32", "0", 8), ("pico", "-1", 8), ("pico", "-1, hard=True", 20)]
+    ("kind", "timer", "calls"), [("esp32", "0", 3), ("pico", "-1", 8), ("pico", "-1, hard=True", 20)]
 )
 def test_soft_callbacks_queue_eight_deep_through_a_collection(boot, kind, timer, calls):
     program = f"calls = []\nmachine.Timer({timer}, freq=1000, callback=calls.append)\n"

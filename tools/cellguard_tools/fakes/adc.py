@@ -17,6 +17,9 @@ CODES = 4096
 _VREF_V = 3.3
 _REFERENCE_ERROR = 0.03
 _RESISTOR_ERROR = 0.01
+_CAPACITOR_ERROR = 0.1
+_LATCH_OFFSET_V = 0.005  # an LM393's, at most
+_ESP32_GAIN_ERROR = 0.06
 _WIDE_CODES = (512, 1536, 2560, 3584)  # of the RP2040; mended in the RP2350
 _WIDE_CODE_WIDTH = 9
 _RP2_NOISE_V = 0.002
@@ -53,6 +56,8 @@ class Adc:
         self.scales = {node: (channel.gain, channel.offset_v) for node, channel in board.adc.items()}
         self.reference_v = _VREF_V
         self.noise_v = self.ripple_v = 0.0
+        self.raw_gain = 1.0  # of an ESP32, which its factory calibration knows
+        self.latch_timer_share, self.latch_offset_v = 1.0, 0.0  # this unit's latch, where it has one
         self.stuck: dict[str, float] = {}
         self._random = random.Random(seed)
         self._generator = np.random.default_rng(seed)
@@ -86,11 +91,20 @@ class Adc:
             adc.scales[node] = gain, offset_v * rail
         if board.chip == "rp2040":
             adc._edges = _rp2040_edges()
+        if esp32:
+            adc.raw_gain = off_by(_ESP32_GAIN_ERROR)
+            adc.latch_timer_share = off_by(_RESISTOR_ERROR) * off_by(_CAPACITOR_ERROR)
+            adc.latch_offset_v = adc._random.uniform(-_LATCH_OFFSET_V, _LATCH_OFFSET_V)
         return adc
 
     def pin_v(self, node: str, node_v: float) -> float:
         gain, offset_v = self.scales[node]
         return self.stuck.get(node, gain * node_v + offset_v)
+
+    def apparent_v(self, node: str, node_v: float) -> float:
+        """One noisy look at a node's pin, by a converter that takes its reference to be true."""
+        noise_v = self._random.gauss(0, self.noise_v) if self.noise_v else 0
+        return (self.pin_v(node, node_v) + noise_v) * _VREF_V / self.reference_v
 
     def code(self, node: str, node_v: float) -> int:
         """One sample of a node."""

@@ -26,16 +26,17 @@ from cellguard_tools.fakes.interpreter import BuiltInModule, Interpreter
 from cellguard_tools.fakes.machine import machine_members
 from cellguard_tools.fakes.memory import viper, viper_names
 from cellguard_tools.fakes.rp2 import Rp2Chip
-from cellguard_tools.fakes.serial import SerialPort
+from cellguard_tools.fakes.serial import SerialPort, Stdout
 from cellguard_tools.fakes.system import system_modules
+from cellguard_tools.fakes.tasks import asyncio_members
 from cellguard_tools.parts import load_part
 from cellguard_tools.rig import Rig
 from cellguard_tools.sim.cell import Cell
 from cellguard_tools.sim.circuit import Path, Pulls
 from cellguard_tools.sim.pack import Pack
 
-_BOOT_US = 30_000  # from any reset to boot.py
-_CTRL_C = 3
+_CTRL_A, _CTRL_C = b"\x01", 3
+_RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n"
 # A free-running ADC sees the pack in steps. They are this small, unless they would be shorter than this.
 _STEP_V, _STEP_SHARE, _SHORTEST_STEP_US = 0.005, 0.02, 4
 
@@ -77,11 +78,10 @@ class FakeBoard(Rig):
         self.hardware = Hardware(
             self.board, adc or Adc(self.board), self._pins_changed, lambda: self.reset("watchdog")
         )
-        self.chip = (Esp32Chip if self.board.chip.startswith("esp32") else Rp2Chip)(self.hardware)
+        self.chip = (Esp32Chip if self.board.chip.startswith("esp32") else Rp2Chip)(self.hardware, self.port)
+        self.flash.open_us = self.chip.open_us
         if self.board.latch:
-            self.hardware.fit_latch(
-                self.board.latch, self.part.short_circuit_mv / 1000, self.part.short_circuit_us
-            )
+            self.hardware.fit_latch(self.board.latch, self.part)
         self.errors: list[BaseException] = []  # that nothing on the board caught
         self.resets = 0
         self._ticks_start_us = ticks_start_us
@@ -114,10 +114,15 @@ class FakeBoard(Rig):
         self._drive_pack()
 
     def write(self, data: bytes) -> None:
+        if _CTRL_A in data and self.cpu.at_the_prompt:  # of the REPL, the fakes have only this greeting
+            self.cpu.interrupt(self._greet, hard=False)
         if _CTRL_C in data:  # it throws away all that came before it
             self.port.to_board.clear()
             self.cpu.raise_in_program(KeyboardInterrupt())
         self.port.to_board.extend(data[data.rfind(_CTRL_C) + 1 :])
+
+    def _greet(self) -> None:
+        self._stdout.write_bytes(_RAW_PROMPT)
 
     def run_us(self, duration_us: float, until_change: bool = False) -> None:
         clock, chip, pack = self.hardware.clock, self.chip, self.pack
@@ -151,7 +156,10 @@ class FakeBoard(Rig):
         return stride.us
 
     def reset(self, cause: str = "power_on") -> None:
-        """cause: "power_on", "reset", "watchdog", "soft_reset", or on an RP2 "uf2" for the end of a copy."""
+        """cause: "power_on", "reset", "watchdog" or "soft_reset".
+
+        On an RP2 also "uf2", the end of a copy. On an ESP32 also "cpu_reset" and "panic", which keep the pins.
+        """
         self.cpu.halt()
         if cause != "soft_reset":
             self.resets += 1
@@ -164,22 +172,27 @@ class FakeBoard(Rig):
         members = chip.start(cpu, soft)
         members["machine"] = machine_members(chip) | members["machine"]
         members["uctypes"] = {"addressof": chip.bus.address_of}
+        members["asyncio"] = asyncio_members(cpu)
+        self._stdout = stdout = Stdout(chip.output, cpu)
         casts = viper_names(chip.bus, cpu.touch)
 
         def show(*values: object, **options: Any) -> None:
             builtins.print(*values, **{"file": system["sys"].stdout} | options)
 
         interpreter = Interpreter(
-            self.flash.files, casts | {"print": show, "open": functools.partial(self.flash.open, cpu)}
+            self.flash.files,
+            casts | {"print": show, "open": functools.partial(self.flash.open, cpu)},
+            lambda: cpu.read_flash(chip.import_us),
         )
         self.modules = interpreter.modules
-        system = system_modules(chip, self.port, interpreter.modules, self._ticks_start_us)
+        system = system_modules(chip, stdout, interpreter.modules, self._ticks_start_us)
         system["micropython"].viper = functools.partial(viper, casts)
         interpreter.built_in |= system | {name: BuiltInModule(name, each) for name, each in members.items()}
         interpreter.built_in["os"] = self.flash.os_module(cpu)
+        interpreter.built_in["os"].dupterm = stdout.dupterm
 
         def program() -> None:
-            cpu.sleep(_BOOT_US)
+            cpu.sleep(chip.boot_us)
             interpreter.run("boot.py")
             interpreter.run("main.py")
 

@@ -5,6 +5,7 @@ from typing import Any
 from cellguard_tools.fakes.cpu import Cpu
 from cellguard_tools.fakes.hardware import Hardware
 from cellguard_tools.fakes.memory import Bus
+from cellguard_tools.fakes.serial import Output, SerialPort
 
 
 class Chip:
@@ -12,11 +13,17 @@ class Chip:
 
     bus: Bus
     cpu: Cpu
+    output: Output
     hardware_timers = 0
     samples_freely = False  # its ADC looks at the inputs between the ticks too
+    boot_us = 30_000  # from a reset to boot.py; far less than on a board, to keep tests quick
+    # For so long these hold soft callbacks up.
+    collection_us = 20_000
+    import_us = 0  # of one module from flash
+    open_us = 0  # of a file
 
-    def __init__(self, hardware: Hardware) -> None:
-        self.hardware = hardware
+    def __init__(self, hardware: Hardware, port: SerialPort) -> None:
+        self.hardware, self.port = hardware, port
 
     def reset(self, cause: str) -> None:
         """Any reset but a soft one."""

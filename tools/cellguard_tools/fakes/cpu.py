@@ -16,6 +16,7 @@ _QUEUE_DEPTH = 8  # of MicroPython's scheduler
 _LINE_US = 10  # what a line of the user's program costs, so that even a bare loop lets time pass
 _YIELD_US = 200
 _TOUCH_US = 2
+_LONGEST_BACKLOG_US = 8_000
 _FOR_EVER_US = 1 << 60
 _MOST_UNWINDS = 50
 
@@ -40,6 +41,7 @@ class Cpu:
         self.masked = False  # no interrupt is taken
         self.blocked = False  # the interpreter is busy in C, as in a collection: soft callbacks wait
         self.in_callback = False
+        self.timers: dict[object, Alarm] = {}  # the next expiry of each
         self.spent_us = 0  # by the code now running, ahead of the clock
         self._reset_us, self._reset = reset_us, reset
         self._wakes_on_interrupt = False
@@ -48,6 +50,7 @@ class Cpu:
         self._pending: BaseException | None = None
         self._wake = Alarm(None)
         self._unwinds = 0
+        self._busy_until_us = 0  # with soft callbacks
         self._thread: threading.Thread | None = None
         self._program_turn, self._test_turn = threading.Semaphore(0), threading.Semaphore(0)
 
@@ -82,29 +85,54 @@ class Cpu:
         self._wake.cancel()
         self._resume()
 
+    def reset_soon(self, cause: str) -> None:
+        self.clock.after(0, lambda: self._reset(cause))
+
     def restart(self, cause: str) -> None:
         """The program asks for a reset."""
-        self.clock.after(0, lambda: self._reset(cause))
+        self.spend(0)
+        self.reset_soon(cause)
         self.sleep(1)
+
+    def hang(self) -> None:
+        """The code now running never comes back, so nothing that it does while it unwinds takes effect."""
+        self.alive, self.masked = False, True
+        raise Reset
+
+    @property
+    def at_the_prompt(self) -> bool:
+        return self.alive and not self._thread
+
+    @property
+    def now_us(self) -> int:
+        """As the code now running has it."""
+        return self.clock.now_us + self.spent_us
 
     def uptime_us(self) -> int:
         return self.clock.now_us + self.spent_us - self._reset_us
 
     def touch(self) -> None:
         """One access to a register. It takes time, so that a loop that polls one comes to an end."""
-        if not self.in_callback:
-            self.spend(_TOUCH_US)
+        self.spend(0 if self.in_callback else _TOUCH_US)
+
+    def read_flash(self, duration_us: int) -> None:
+        """It takes its time only while there is a timer to hold up, which keeps a boot quick."""
+        if duration_us and any(alarm.action for alarm in self.timers.values()):
+            self.stall(duration_us, masked=False, unbroken=True)
 
     def spend(self, duration_us: int) -> None:
         """Every fake calls this, for the time that the real thing takes."""
         self.spent_us += duration_us
-        if not self.in_callback and (self.spent_us >= _YIELD_US or not self.alive):
+        if not self.alive or (self.spent_us >= _YIELD_US and not self.in_callback):
             self.sleep(0)
 
     def sleep(self, duration_us: int) -> None:
         if self.in_callback:
+            if not self.alive:
+                raise Reset
             self.spent_us += duration_us
             return
+        self._run_queue()
         if self.alive:
             self._wake = self.clock.after(self.spent_us + duration_us, self._resume)
             self.spent_us = 0
@@ -137,13 +165,19 @@ class Cpu:
         self.stopped = self.masked = True
         self.sleep(_FOR_EVER_US)
 
-    def stall(self, duration_us: int, masked: bool) -> None:
-        """The main program sits in C: in a flash write with interrupts masked, or in a collection."""
-        was_masked = self.masked
+    def stall(self, duration_us: int, masked: bool, unbroken: bool = False) -> None:
+        """The main program sits in C: in a flash write with interrupts masked, or in a collection.
+
+        unbroken: callbacks get no turn between this and a stall that follows at once.
+        """
+        was_masked, was_blocked = self.masked, self.blocked
         self.masked, self.blocked = masked or was_masked, True
-        self.sleep(duration_us)
-        self.blocked = False
-        self.mask(was_masked)
+        try:
+            self.sleep(duration_us)
+        finally:
+            self.blocked = was_blocked
+            if self.alive and not unbroken:
+                self.mask(was_masked)
 
     def mask(self, masked: bool) -> None:
         self.masked = masked
@@ -151,18 +185,27 @@ class Cpu:
             missed, self._missed = self._missed, []
             for interrupt in missed:
                 interrupt()
-            while self._queue and not self.blocked:
-                self._call(self._queue.popleft())
+            self._run_queue()
 
     def interrupt(self, callback: Callable[[], None], hard: bool) -> None:
         if self.masked:
             self._missed.append(lambda: self.interrupt(callback, hard))
             if self._wakes_on_interrupt:
                 self._wake_now()
-        elif hard or not self.blocked:
-            self._call(callback)
-        elif len(self._queue) < _QUEUE_DEPTH:
-            self._queue.append(callback)
+        elif hard:
+            self._call(callback, 0)
+            self._run_queue()
+        else:
+            backlog_us = self._busy_until_us - self.clock.now_us
+            if len(self._queue) < _QUEUE_DEPTH and backlog_us < _LONGEST_BACKLOG_US:
+                self._queue.append(callback)
+            self._run_queue()
+
+    def _run_queue(self) -> None:
+        """Each soft callback begins where the one before it ended."""
+        while self._queue and self.alive and not (self.blocked or self.masked or self.in_callback):
+            late_us = max(0, self._busy_until_us - self.clock.now_us)
+            self._busy_until_us = self.clock.now_us + self._call(self._queue.popleft(), late_us)
 
     def raise_in_program(self, error: BaseException) -> None:
         self._pending = error
@@ -173,13 +216,18 @@ class Cpu:
         self._wake.cancel()
         self._wake = self.clock.after(0, self._resume)
 
-    def _call(self, callback: Callable[[], None]) -> None:
+    def _call(self, callback: Callable[[], None], late_us: int) -> int:
+        """Gives how far ahead of the clock it ended."""
         outer = self.in_callback, self.spent_us
-        self.in_callback, self.spent_us = True, 0
+        self.in_callback, self.spent_us = True, late_us
         try:
             callback()
-        finally:
-            self.in_callback, self.spent_us = outer
+        except BaseException as error:
+            if self.alive:
+                self.report(error)
+        spent_us = self.spent_us
+        self.in_callback, self.spent_us = outer
+        return spent_us
 
     def _resume(self) -> None:
         if self._thread:

@@ -26,17 +26,22 @@ class Flash:
     def __init__(self, files: dict[str, bytes]) -> None:
         self.files = files
         self.write_us = 5_000  # with interrupts masked; an erase can take 400 ms
+        self.open_us = 0  # to find a file
         self.full = False
         self.on_write: Callable[[str], None] = lambda path: None
 
     def os_module(self, cpu: Cpu) -> SimpleNamespace:
+        def stat(path: str) -> tuple[int, ...]:
+            cpu.read_flash(self.open_us)
+            return _IS_FILE, 0, 0, 0, 0, 0, len(self._content(path)), 0, 0, 0
+
         def rename(old: str, new: str) -> None:
             content = self._content(old)
             self._change(cpu, new, content)
             del self.files[old.lstrip("/")]
 
         return SimpleNamespace(
-            stat=lambda path: (_IS_FILE, 0, 0, 0, 0, 0, len(self._content(path)), 0, 0, 0),
+            stat=stat,
             listdir=lambda: sorted({path.split("/")[0] for path in self.files}),
             remove=lambda path: self._change(cpu, path, None),
             rename=rename,
@@ -44,6 +49,7 @@ class Flash:
 
     def open(self, cpu: Cpu, path: str, mode: str = "r") -> IO[Any]:
         change = self._change
+        cpu.read_flash(self.open_us)
         if "r" not in mode and path.lstrip("/") not in self.files:
             change(cpu, path, b"")
 

@@ -1,10 +1,16 @@
 """What a soft reset leaves alone: the pins, the watchdog and the circuit behind them."""
 
+import math
 from collections.abc import Callable
 
+from cellguard.parts import Part
 from cellguard_tools.boards import Board
+from cellguard_tools.circuit.components import latch_timer_f
 from cellguard_tools.fakes.adc import Adc
 from cellguard_tools.fakes.clock import Alarm, Clock, Countdown
+
+_LATCH_OHM = 36e3
+_LATCH_SWITCHING_US = 10  # of its comparators and the gate driver, in ngspice
 
 
 class Comparator:
@@ -38,18 +44,20 @@ class Hardware:
         self.reset_us = 0
         self.clock_hz = self.full_clock_hz = 160_000_000
         self.adc_stalled = False
+        self.adc_fails = False  # an ESP32's reads give 0, and raise nothing
         self.adc_slow = False
         self.adc_error: BaseException | None = None  # raised once, by the next read
         self._on_pins = on_pins
         self._on_their_way: dict[int, list[Alarm]] = {}  # changes of each pin
 
-    def reset(self, cause: str) -> None:
+    def reset(self, cause: str, pins_hold: bool = False) -> None:
         self.reset_cause, self.reset_us = cause, self.clock.now_us
         self.clock_hz = self.full_clock_hz
         self.watchdog.stop()
         for gpio in list(self._on_their_way):
             self._overtake(gpio)
-        self.levels.clear()
+        if not pins_hold:
+            self.levels.clear()
         self._on_pins()
 
     def drive(self, gpio: int, level: bool, delay_us: int) -> None:
@@ -77,7 +85,11 @@ class Hardware:
         latched = name == "discharge" and self.board.latch and self.levels.get(self.board.latch["tripped"])
         return self.levels.get(self.board.gates[name], False) and not latched
 
-    def fit_latch(self, pins: dict[str, int], threshold_v: float, delay_us: int) -> None:
+    def fit_latch(self, pins: dict[str, int], part: Part) -> None:
+        """As the circuit makes it: an RC that charges to half the rail, and a trimmer set for the part."""
+        delay_us = round(1e6 * _LATCH_OHM * latch_timer_f(part) * math.log(2) * self.adc.latch_timer_share)
+        delay_us += _LATCH_SWITCHING_US
+        threshold_v = part.short_circuit_mv / 1000 + self.adc.latch_offset_v / self.board.adc["sense"].gain
         self.comparators["latch"] = Comparator(
             self.clock,
             lambda: self.levels.get(pins["arm"], False) and self.nodes["sense"] > threshold_v,

@@ -44,11 +44,16 @@ def _compiled(path: str, source: bytes) -> CodeType:
 
 
 class Interpreter:
-    def __init__(self, files: Mapping[str, bytes], functions: Mapping[str, Callable[..., Any]]) -> None:
-        """functions: those built-ins that differ from CPython's."""
+    def __init__(
+        self,
+        files: Mapping[str, bytes],
+        functions: Mapping[str, Callable[..., Any]],
+        on_import: Callable[[], None],
+    ) -> None:
+        """functions: those built-ins that differ from CPython's. on_import: a module is read from flash."""
         self.built_in: dict[str, Any] = {}  # modules that need no file
         self.modules: dict[str, Any] = {}  # sys.modules
-        self._files = files
+        self._files, self._on_import = files, on_import
         self._builtins = vars(builtins) | dict(functions) | {"__import__": self._import}
         self._main = {"__name__": "__main__", "__builtins__": self._builtins}
 
@@ -88,6 +93,7 @@ class Interpreter:
             if extensible := self._built_in(name):
                 return extensible
             raise ImportError(f"no module named '{name}'")
+        self._on_import()
         module = self.modules[name] = ModuleType(name)
         vars(module)["__builtins__"] = self._builtins
         try:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from cellguard_tools.fakes.chip import Chip
-from cellguard_tools.fakes.clock import Alarm
 from cellguard_tools.fakes.memory import Window
 
 
@@ -44,7 +43,7 @@ def _timer_class(chip: Chip) -> type:
         def __init__(self, number: int = -1, **options: Any) -> None:
             if number >= timers:
                 raise ValueError("Timer doesn't exist")
-            self._alarm = Alarm(None)
+            self._key = number if number >= 0 else self  # there is one of each hardware timer
             if options:
                 self.init(**options)
 
@@ -62,25 +61,32 @@ def _timer_class(chip: Chip) -> type:
                 raise ValueError("hard Timers are not implemented")
             period_us = max(1, round(1e6 / freq) if freq else period * 1_000_000 // tick_hz)
 
+            pending = False
+
             def call() -> None:
                 try:
                     callback(self)
-                except BaseException as error:
-                    cpu.report(error)
+                except BaseException:
                     if hard:
                         self.deinit()
+                    raise
 
             def expire() -> None:
+                nonlocal pending
                 if cpu.alive and not cpu.stopped:
                     if mode == self.PERIODIC:
-                        self._alarm = cpu.clock.after(period_us, expire)
-                    cpu.interrupt(call, hard)
+                        cpu.timers[self._key] = cpu.clock.after(period_us, expire)
+                    # An RP2 makes up for every expiry that it missed. A hardware timer has one flag.
+                    merged, pending = timers and pending and cpu.masked, cpu.masked
+                    if not merged:
+                        cpu.interrupt(call, hard)
 
             self.deinit()
-            self._alarm = cpu.clock.after(period_us, expire)
+            cpu.timers[self._key] = cpu.clock.after(period_us, expire)
 
         def deinit(self) -> None:
-            self._alarm.cancel()
+            if alarm := cpu.timers.pop(self._key, None):
+                alarm.cancel()
 
     return Timer
 

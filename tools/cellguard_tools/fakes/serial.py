@@ -1,5 +1,8 @@
 """The serial port: the host's end, and the FIFOs through which a board writes to it."""
 
+import re
+from typing import Any, Literal, Protocol
+
 from cellguard_tools.fakes.cpu import Cpu
 
 _CDC_FIFO_BYTES = 256
@@ -8,9 +11,10 @@ _CDC_PATIENCE_MS = 500
 
 class SerialPort:
     def __init__(self) -> None:
+        self.via: Literal["usb", "uart"] = "usb"  # where the host is plugged in
         self.to_board = bytearray()
         self.from_board = bytearray()
-        self.unread = bytearray()  # in the board's USB FIFO
+        self.unread = bytearray()  # while the host does not read
         self._host_reads = True
 
     @property
@@ -23,11 +27,17 @@ class SerialPort:
         self.offer(b"")
 
     def offer(self, data: bytes) -> None:
-        """Put bytes into the USB FIFO, which a host that reads empties at once."""
+        """A host that reads takes them at once."""
         self.unread += data
         if self._host_reads:
             self.from_board += self.unread
             self.unread.clear()
+
+
+class Output(Protocol):
+    def writable(self) -> bool: ...
+
+    def write(self, data: bytes) -> int: ...
 
 
 class UsbCdc:
@@ -42,7 +52,8 @@ class UsbCdc:
 
     def write(self, data: bytes) -> int:
         """Gives the count that was written. The rest is lost."""
-        self._cpu.spend(0)
+        if self._port.via != "usb":
+            return len(data)
         written = waited_ms = 0
         while written < len(data) and waited_ms < _CDC_PATIENCE_MS:
             if chunk := data[written : written + _CDC_FIFO_BYTES - len(self._port.unread)]:
@@ -52,3 +63,28 @@ class UsbCdc:
                 self._cpu.sleep(1000)
                 waited_ms += 1
         return written
+
+
+class Stdout:
+    """`sys.stdout`, and the `os.dupterm` that hears it too."""
+
+    def __init__(self, output: Output, cpu: Cpu) -> None:
+        self._output, self._cpu = output, cpu
+        self._listener: Any = None
+
+    def dupterm(self, stream: Any, _index: int = 0) -> Any:
+        previous, self._listener = self._listener, stream
+        return previous
+
+    def write_bytes(self, data: bytes) -> int:
+        self._cpu.spend(0)
+        written = self._output.write(bytes(data))
+        if self._listener is not None:
+            written = min(written, self._listener.write(bytearray(data)) or 0)
+        return written
+
+    def write(self, text: str) -> int:
+        """Each line, and each end of one, is a write of its own. What is lost goes unreported."""
+        for piece in filter(None, re.split("(\n)", text)):
+            self.write_bytes(b"\r\n" if piece == "\n" else piece.encode())
+        return len(text)

@@ -1,16 +1,14 @@
 """MicroPython's `time`, `sys`, `select`, `gc` and `micropython` modules, in virtual time."""
 
-import re
 from types import SimpleNamespace
 from typing import Any
 
 from cellguard.compat import TICKS_MASK
 from cellguard_tools.fakes.chip import Chip
 from cellguard_tools.fakes.cpu import Cpu
-from cellguard_tools.fakes.serial import SerialPort, UsbCdc
+from cellguard_tools.fakes.serial import Stdout
 
 _POLLIN, _POLLOUT = 1, 4
-_COLLECTION_US = 20_000
 _FREE_BYTES = 150_000
 
 
@@ -30,16 +28,9 @@ def _time_module(cpu: Cpu, ticks_start_us: int) -> SimpleNamespace:
 
 
 def system_modules(
-    chip: Chip, port: SerialPort, modules: dict[str, Any], ticks_start_us: int
+    chip: Chip, stdout: Stdout, modules: dict[str, Any], ticks_start_us: int
 ) -> dict[str, Any]:
-    cpu = chip.cpu
-    output = UsbCdc(port, cpu)
-
-    def write(text: str) -> int:
-        """Each line, and each end of one, is a write of its own. What is lost goes unreported."""
-        for piece in filter(None, re.split("(\n)", text)):
-            output.write(b"\r\n" if piece == "\n" else piece.encode())
-        return len(text)
+    cpu, port, output = chip.cpu, chip.port, chip.output
 
     def read(count: int) -> bytes:
         while len(port.to_board) < count:
@@ -63,11 +54,13 @@ def system_modules(
         "sys": SimpleNamespace(
             modules=modules,
             stdin=SimpleNamespace(buffer=SimpleNamespace(read=read), read=lambda count: read(count).decode()),
-            stdout=SimpleNamespace(write=write, buffer=SimpleNamespace(write=output.write)),
+            stdout=SimpleNamespace(write=stdout.write, buffer=SimpleNamespace(write=stdout.write_bytes)),
         ),
         "select": SimpleNamespace(poll=Poll, POLLIN=_POLLIN, POLLOUT=_POLLOUT),
         "gc": SimpleNamespace(
-            collect=lambda: cpu.stall(_COLLECTION_US, masked=False), mem_free=lambda: _FREE_BYTES
+            collect=lambda: cpu.stall(chip.collection_us, masked=False),
+            mem_free=lambda: _FREE_BYTES,
+            threshold=lambda size=-1: None,
         ),
         "micropython": SimpleNamespace(
             const=lambda value: value,

@@ -16,6 +16,7 @@ from cellguard_tools.fakes.rp2.module import rp2_members
 from cellguard_tools.fakes.rp2.pio import Pio
 from cellguard_tools.fakes.rp2.stream import Stream
 from cellguard_tools.fakes.rp2.watchdog import Watchdog
+from cellguard_tools.fakes.serial import SerialPort, UsbCdc
 
 # A callback runs in one instant, and sees the chip as it was at its start. What it writes to a pin arrives
 # this long after that start, as measured on the emulator.
@@ -37,8 +38,8 @@ class _Timer(Block):
 class Rp2Chip(Chip):
     samples_freely = True
 
-    def __init__(self, hardware: Hardware) -> None:
-        super().__init__(hardware)
+    def __init__(self, hardware: Hardware, port: SerialPort) -> None:
+        super().__init__(hardware, port)
         self.layout = LAYOUTS[hardware.board.chip]
         self.wireless = hardware.board.regulator_pin == "WL_GPIO1"
         self.watchdog = Watchdog(hardware, self.layout)
@@ -66,7 +67,7 @@ class Rp2Chip(Chip):
         hardware.reset(cause)
 
     def start(self, cpu: Cpu, soft: bool) -> dict[str, dict[str, Any]]:
-        self.cpu = cpu
+        self.cpu, self.output = cpu, UsbCdc(self.port, cpu)
         if soft:  # MicroPython stops PIO and DMA. The pins, the ADC and the watchdog stay as they are.
             self.clocked = True
             for pio in self.pios:

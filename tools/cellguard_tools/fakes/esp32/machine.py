@@ -1,0 +1,168 @@
+"""The ESP32 port's share of `machine`."""
+
+from bisect import bisect_right
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.fakes.adc import CODES
+from cellguard_tools.fakes.machine import BasePin
+
+if TYPE_CHECKING:
+    from cellguard_tools.fakes.esp32.chip import Esp32Chip
+
+# What a call takes in a Python loop, on a model of the ESP32-C3 with its slower timing.
+READ_US, READ_UV_US = 28, 36
+
+_RESETS = {"PWRON_RESET": 1, "HARD_RESET": 2, "WDT_RESET": 3, "DEEPSLEEP_RESET": 4, "SOFT_RESET": 5}
+_CAUSES = {"power_on": 1, "reset": 2, "cpu_reset": 2, "watchdog": 3, "panic": 3, "deepsleep": 4}
+_OUTPUT = 2  # the bit that the modes with an output have
+
+
+def _pin_class(chip: "Esp32Chip") -> type:
+    hardware, cpu, pins = chip.hardware, chip.cpu, CHIPS[chip.hardware.board.chip]
+    wired = set(hardware.board.pins().values())  # the circuit is stronger than a pad's pull
+    pulled_up: set[int] = set()
+
+    class Pin(BasePin):
+        IN, OUT = 1, 3
+        PULL_DOWN, PULL_UP = 1, 2
+
+        def __init__(self, gpio: int, *arguments: Any, **options: Any) -> None:
+            if gpio not in pins.pins:
+                raise ValueError("invalid pin")
+            self.gpio = gpio
+            self.init(*arguments, **options)
+
+        def init(self, mode: int | None = None, pull: int | None = -1, *, value: object = None) -> None:
+            cpu.spend(0)
+            if mode and mode & _OUTPUT and self.gpio in pins.input_only:
+                raise ValueError("pin can only be input")
+            if pull != -1:
+                (pulled_up.add if pull == self.PULL_UP else pulled_up.discard)(self.gpio)
+            self._set(None if value is None else bool(value), None if mode is None else bool(mode & _OUTPUT))
+
+        def _read(self) -> int:
+            level, output = chip.pins.get(self.gpio, (False, False))
+            if output:
+                return int(level)
+            return int(
+                hardware.levels.get(self.gpio, False) if self.gpio in wired else self.gpio in pulled_up
+            )
+
+        def _write(self, level: bool) -> None:
+            cpu.spend(0)
+            self._set(level, None)
+
+        def _set(self, level: bool | None, output: bool | None) -> None:
+            old = chip.pins.get(self.gpio, (False, False))
+            new = chip.pins[self.gpio] = (
+                old[0] if level is None else level,
+                old[1] if output is None else output,
+            )
+            if all(new) != all(old):
+                hardware.drive(self.gpio, all(new), cpu.spent_us if cpu.in_callback else 0)
+
+    return Pin
+
+
+def _adc_class(chip: "Esp32Chip") -> type:
+    hardware, cpu, curve_mv = chip.hardware, chip.cpu, chip.layout.curve_mv
+    adc, pieces = hardware.adc, len(curve_mv) - 1
+    nodes = {channel.gpio: node for node, channel in hardware.board.adc.items()}
+
+    class ADC:
+        """A raw code has this unit's own gain and curve. `read_uv` takes them out, to the millivolt."""
+
+        ATTN_11DB = 3
+
+        def __init__(self, pin: Any, *, atten: int = ATTN_11DB) -> None:
+            gpio = getattr(pin, "gpio", pin)
+            if gpio not in CHIPS[hardware.board.chip].adc_pins:
+                raise ValueError("invalid pin")
+            self._node = nodes.get(gpio)
+            self.atten(atten)
+
+        def atten(self, atten: int) -> None:
+            if atten != self.ATTN_11DB:
+                raise NotImplementedError("the fakes' ADC has only ATTN_11DB")
+
+        def _convert(self, duration_us: int) -> int:
+            cpu.spend(duration_us)
+            if hardware.adc_stalled:
+                chip.hang()  # ESP-IDF waits for the conversion with interrupts masked, and no time-out
+            hardware.raise_adc_error()
+            if hardware.adc_fails or not self._node:
+                return 0
+            pin_mv = 1000 * adc.apparent_v(self._node, hardware.nodes[self._node]) * adc.raw_gain
+            piece = min(max(bisect_right(curve_mv, pin_mv), 1), pieces) - 1
+            share = (pin_mv - curve_mv[piece]) / (curve_mv[piece + 1] - curve_mv[piece])
+            return min(max(round((piece + share) * CODES / pieces), 0), CODES - 1)
+
+        def read(self) -> int:
+            return self._convert(READ_US)
+
+        def read_u16(self) -> int:
+            code = self._convert(READ_US)
+            return code << 4 | code >> 8
+
+        def read_uv(self) -> int:
+            piece, rest = divmod(self._convert(READ_UV_US) * pieces, CODES)
+            pin_mv = curve_mv[piece] + (curve_mv[piece + 1] - curve_mv[piece]) * rest / CODES
+            return round(pin_mv / adc.raw_gain) * 1000
+
+    return ADC
+
+
+def machine_members(chip: "Esp32Chip", soft: bool) -> dict[str, Any]:
+    hardware, cpu = chip.hardware, chip.cpu
+
+    def feed() -> None:
+        if cpu.alive:
+            chip.task_watchdog.feed()
+
+    def start_watchdog(id: int = 0, timeout: int = 5000) -> SimpleNamespace:
+        cpu.spend(0)
+        if timeout <= 0:
+            raise ValueError("WDT timeout too short")
+        chip.task_watchdog.configure(timeout)
+        feed()
+        return SimpleNamespace(feed=feed)
+
+    def disable_irq() -> bool:
+        was_masked, cpu.masked = cpu.masked, True
+        if not was_masked:
+            chip.interrupt_watchdog.feed()  # for the last time, until they are enabled
+        return was_masked
+
+    def enable_irq(masked: bool) -> None:
+        if not masked:
+            chip.interrupt_watchdog.stop()
+        cpu.mask(masked)
+
+    def lightsleep(time_ms: int | None = None) -> None:
+        """The timers and their watchdogs stop, and the pins hold."""
+        chip.task_watchdog.stop()
+        if time_ms is None:
+            cpu.stop_for_good()
+        else:
+            cpu.stall(1000 * time_ms, masked=True)
+            feed()
+
+    def deepsleep(time_ms: int | None = None) -> None:
+        chip.reset("deepsleep")
+        cpu.stopped = True
+        lightsleep(time_ms)
+        cpu.restart("deepsleep")
+
+    return _RESETS | {
+        "Pin": _pin_class(chip),
+        "ADC": _adc_class(chip),
+        "WDT": start_watchdog,
+        "disable_irq": disable_irq,
+        "enable_irq": enable_irq,
+        "lightsleep": lightsleep,
+        "deepsleep": deepsleep,
+        "reset": lambda: cpu.restart("cpu_reset"),
+        "reset_cause": lambda: _RESETS["SOFT_RESET"] if soft else _CAUSES[hardware.reset_cause],
+    }
