@@ -68,3 +68,71 @@ def test_a_program_that_swallows_every_exception_still_ends_at_a_reset(boot):
     board.reset()
     board.run_us(100_000)
     assert board.serial_output == b"again\r\n"
+
+
+def test_machine_cannot_be_changed_but_can_be_hidden(bare, printed):
+    assert [type(error) for error in bare("pico", "machine.lightsleep = print").errors] == [AttributeError]
+    program = """
+        print("machine" in sys.modules)
+        class Mine:
+            def __getattr__(self, name):
+                return name
+        sys.modules["machine"] = Mine()
+        import umachine
+        from machine import lightsleep
+        print(lightsleep, umachine is machine)
+    """
+    assert printed("pico", program) == ["False", "lightsleep", "True"]
+
+
+def test_a_file_hides_an_extensible_module_and_no_other(boot):
+    files = {"lib/select.py": "mine = 1", "lib/gc.py": "mine = 1"}
+    files["main.py"] = (
+        "import gc, select, uselect\nprint([hasattr(m, 'mine') for m in (gc, select, uselect)])"
+    )
+    assert boot(files=files).serial_output == b"[False, True, False]\r\n"
+
+
+def test_viper_pointers_are_signed_cut_to_size_and_share_their_memory(printed):
+    program = """
+        import array, micropython, uctypes
+        words = array.array("I", [0, 0])
+        @micropython.viper
+        def fill(whole: ptr32, address: int):
+            whole[0] = 0x1FFFFFFFE
+            ptr16(address)[2] = -1
+            ptr8(int(whole) + 7)[0] = 0x101
+            print(whole[0], uint(whole[0]), ptr16(whole)[0])
+        fill(words, uctypes.addressof(words))
+        print(words[1], mem32[uctypes.addressof(memoryview(words)[1:])])
+    """
+    assert list(map(int, printed("pico", program))) == [-2, 2**32 - 2, 0xFFFE, 0x0100FFFF, 0x0100FFFF]
+
+
+def test_asyncio_runs_tasks_in_virtual_time_and_passes_an_exception_on(bare):
+    program = """
+        import asyncio
+        go = asyncio.Event()
+        async def wait():
+            await go.wait()
+            print("woken", time.ticks_ms())
+            await asyncio.sleep(100)
+        async def never():
+            try:
+                await asyncio.sleep(100)
+            except asyncio.CancelledError:
+                print("cancelled", time.ticks_ms())
+        async def lead(task):
+            await asyncio.sleep_ms(5)
+            go.set()
+            await asyncio.sleep(0.005)
+            task.cancel()
+            await task
+            1 / 0
+        async def main():
+            await asyncio.gather(wait(), lead(asyncio.create_task(never())))
+        asyncio.run(main())
+    """
+    board = bare("pico", program)
+    assert board.serial_output.split()[:4] == [b"woken", b"35", b"cancelled", b"40"]
+    assert [type(error) for error in board.errors] == [ZeroDivisionError]

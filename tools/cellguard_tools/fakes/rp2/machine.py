@@ -140,6 +140,7 @@ def machine_members(chip: "Rp2Chip") -> dict[str, Any]:
         if time_ms is not None and time_ms <= 1:
             cpu.sleep(1000 * time_ms)
             return
+        cpu.sleep(0)
         chip.clocked = False
         if time_ms is None:  # the crystal stops, and all that counts it
             hardware.watchdog.stop()
