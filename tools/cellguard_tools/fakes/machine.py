@@ -82,7 +82,7 @@ def _timer_class(chip: Chip) -> type:
                         cpu.interrupt(call, hard)
 
             self.deinit()
-            cpu.timers[self._key] = cpu.clock.after(period_us, expire)
+            cpu.timers[self._key] = cpu.clock.after(cpu.spent_us + period_us, expire)
 
         def deinit(self) -> None:
             if alarm := cpu.timers.pop(self._key, None):
