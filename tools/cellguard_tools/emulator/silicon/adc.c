@@ -2,9 +2,9 @@
 
 enum { ADC_CS = 0, ADC_RESULT = 4, ADC_FCS = 8, ADC_FIFO = 12, ADC_DIV = 16 };
 enum { ADC_INTR = 20, ADC_INTE = 24, ADC_INTF = 28, ADC_INTS = 32 };
-enum { CS_EN = BIT(0), CS_START_ONCE = BIT(2), CS_START_MANY = BIT(3), CS_READY = BIT(8), CS_KEPT = 0x1F700B };
+enum { CS_EN = BIT(0), CS_START_ONCE = BIT(2), CS_START_MANY = BIT(3), CS_READY = BIT(8) };
 enum { FCS_EN = BIT(0), FCS_SHIFT = BIT(1), FCS_DREQ = BIT(3), FCS_UNDER = BIT(10), FCS_OVER = BIT(11) };
-enum { FCS_KEPT = 0xF00000F, ADC_FIFO_DEPTH = 4, CONVERSION_PS = 2000000 };
+enum { CS_KEPT = 0x1F700B, FCS_KEPT = 0xF00000F, ADC_FIFO_DEPTH = 4, CONVERSION_PS = 2000000 };
 
 static bool adc_fifo_ready(Adc *adc) { return adc->fifo.count >= FIELD(adc->fcs, 24, 4); }
 

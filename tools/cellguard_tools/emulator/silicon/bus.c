@@ -119,7 +119,8 @@ static void register_write(Chip *c, u32 address, u32 size, u32 value) {
 
 static inline u32 bus_read(Chip *c, u32 address, u32 size) {
     u32 value = 0;
-    if (address - FLASH < 4 << 24) through_cache(c, address), memcpy(&value, c->s.flash + (address & 0xFFFFFF), size);
+    if (address - FLASH < FLASH_SPAN) through_cache(c, address);
+    if (address - FLASH < FLASH_SPAN) memcpy(&value, c->s.flash + (address & 0xFFFFFF), size);
     else if (address - SRAM < SRAM_BYTES) memcpy(&value, c->s.sram + (address - SRAM), size);
     else if (address < ROM_BYTES) memcpy(&value, c->s.rom + address, size);
     else value = low_bits(register_read(c, address & ~3u) >> 8 * (address & 3), 8 * size);
@@ -128,5 +129,5 @@ static inline u32 bus_read(Chip *c, u32 address, u32 size) {
 
 static inline void bus_write(Chip *c, u32 address, u32 size, u32 value) {
     if (address - SRAM < SRAM_BYTES) memcpy(c->s.sram + (address - SRAM), &value, size);
-    else if (address >= FLASH + (4 << 24)) register_write(c, address, size, value);
+    else if (address >= FLASH + FLASH_SPAN) register_write(c, address, size, value);
 }

@@ -16,7 +16,8 @@ typedef int64_t i64;
 #define BIT(n) (1u << (n))
 #define FIELD(word, shift, bits) (((word) >> (shift)) & ((1u << (bits)) - 1))
 
-enum { ROM_BYTES = 16 << 10, FLASH = 0x10000000, SRAM = 0x20000000, SRAM_BYTES = 264 << 10 };
+enum { ROM_BYTES = 16 << 10, FLASH = 0x10000000, FLASH_SPAN = 4 << 24 };
+enum { SRAM = 0x20000000, SRAM_BYTES = 264 << 10 };
 enum { IRQ_TIMER = 0, IRQ_PIO = 7, IRQ_DMA = 11, IRQ_ADC = 22 };
 enum Request { READ, WRITE, READ_PINS, DRIVE_PINS, DEEP_SLEEP, HARD_FAULT, UNMODELLED };
 

@@ -1,8 +1,9 @@
 // The DMA channels, paced by the ADC, by PIO or by nothing.
 
 enum { DMA_INTR = 0x400, DMA_INTE0 = 0x404, MULTI_CHAN_TRIGGER = 0x430, CHAN_ABORT = 0x444, DBG_TCR = 0x804 };
-enum { DMA_EN = BIT(0), INCR_READ = BIT(4), INCR_WRITE = BIT(5), RING_WRITES = BIT(10), IRQ_QUIET = BIT(21) };
-enum { BSWAP = BIT(22), SNIFF = BIT(23), DREQ_PIO_END = 16, DREQ_ADC = 36, UNPACED = 63, TRANSFER_CYCLES = 4 };
+enum { DMA_EN = BIT(0), INCR_READ = BIT(4), INCR_WRITE = BIT(5), RING_WRITES = BIT(10) };
+enum { IRQ_QUIET = BIT(21), BSWAP = BIT(22), SNIFF = BIT(23) };
+enum { DREQ_PIO_END = 16, DREQ_ADC = 36, UNPACED = 63, TRANSFER_CYCLES = 4 };
 
 static u32 dma_irqs(Dma *dma, int line) { return (dma->raised & dma->enabled[line]) | dma->forced[line]; }
 

@@ -19,7 +19,9 @@ static void pend(Chip *c, u64 exceptions) {
 }
 
 // A line that is high pends its interrupt, unless the handler is running.
-static void sample_irqs(Chip *c) { pend(c, (u64)(c->cpu.irqs | c->s.host_irqs) << FIRST_IRQ & ~c->cpu.active); }
+static void sample_irqs(Chip *c) {
+    pend(c, (u64)(c->cpu.irqs | c->s.host_irqs) << FIRST_IRQ & ~c->cpu.active);
+}
 
 static void set_irq(Chip *c, int irq, bool high) {
     c->cpu.irqs = (c->cpu.irqs & ~BIT(irq)) | (u32)high << irq;
@@ -119,7 +121,8 @@ static int priorities_at(u32 offset) {
 static u32 nvic_read(Chip *c, u32 offset) {
     Cpu *cpu = &c->cpu;
     u8 *priority = cpu->priority + priorities_at(offset);
-    if (priorities_at(offset)) return (priority[0] | priority[1] << 8 | priority[2] << 16 | (u32)priority[3] << 24) << 6;
+    if (priorities_at(offset))
+        return (priority[0] | priority[1] << 8 | priority[2] << 16 | (u32)priority[3] << 24) << 6;
     switch (offset) {
     case ISER: case ICER: return cpu->enabled >> FIRST_IRQ;
     case ISPR: case ICPR: return cpu->pending >> FIRST_IRQ;

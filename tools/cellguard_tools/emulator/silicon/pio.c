@@ -61,8 +61,8 @@ static void pio_reset(Chip *c, Pio *pio) {
     drive(c, pio, &pio->levels, 0, 32, 0);
     *pio = (Pio){.cycle_ps = pio->cycle_ps};
     for (Machine *m = pio->machines; m < pio->machines + 4; m++) {
-        m->clkdiv = 1 << 16, m->execctrl = 31 << 12, m->shiftctrl = IN_RIGHT | OUT_RIGHT, m->pinctrl = 5 << 26;
-        m->osr_bits = 32, m->due_ps = NEVER;
+        m->clkdiv = 1 << 16, m->execctrl = 31 << 12, m->shiftctrl = IN_RIGHT | OUT_RIGHT;
+        m->pinctrl = 5 << 26, m->osr_bits = 32, m->due_ps = NEVER;
     }
     pio_stir(c, pio);
 }
@@ -249,7 +249,8 @@ static u32 pio_read(Chip *c, Pio *pio, u32 offset) {
     for (int i = 0; i < 4; i++) {
         Machine *m = &pio->machines[i];
         u32 tx = m->tx.count, rx = m->rx.count;
-        if (offset == FSTAT) value |= (!tx << 24 | (tx == tx_depth(m)) << 16 | !rx << 8 | (rx == rx_depth(m))) << i;
+        if (offset == FSTAT)
+            value |= (!tx << 24 | (tx == tx_depth(m)) << 16 | !rx << 8 | (rx == rx_depth(m))) << i;
         if (offset == FLEVEL) value |= (tx | rx << 4) << 8 * i;
     }
     switch (offset) {
@@ -296,7 +297,8 @@ static void pio_write(Chip *c, Pio *pio, u32 offset, u32 value, u32 written) {
     } else if (offset == PIO_CTRL) {
         for (int i = 0; i < 4; i++) {
             Machine *m = &pio->machines[i];
-            if (value & BIT(4 + i)) m->isr = m->isr_bits = m->has_forced = m->waits_for_irq = 0, m->osr_bits = 32;
+            if (value & BIT(4 + i))
+                m->isr = m->isr_bits = m->has_forced = m->waits_for_irq = 0, m->osr_bits = 32;
             if (value & BIT(4 + i) || ~pio->running & BIT(i)) m->due_ps = NEVER; // so that it starts afresh
         }
         pio->running = value & 15;
