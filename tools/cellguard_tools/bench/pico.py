@@ -1,213 +1,232 @@
-"""Timing, CPU, heap and fail-safe bounds on the emulated Pico, beside a driver with only a timer."""
+"""Timing, CPU, heap and fail-safe bounds at the emulated Pico's pins, beside a driver with only a timer."""
 
-import dataclasses
-import json
-import random
+import math
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
-from cellguard import eventlog, parts
+from cellguard import parts
 from cellguard.parts import Part
+from cellguard_tools.bench import trials
 from cellguard_tools.bench.figure import Figure
-from cellguard_tools.boards import load_board
-from cellguard_tools.deploy.build import board_files
+from cellguard_tools.bench.trials import Fault, TrialError, at_phases
 from cellguard_tools.deploy.image import find_image
 from cellguard_tools.emulator.pico import EmulatedPico
 from cellguard_tools.emulator.snapshot import in_a_copy
+from cellguard_tools.emulator.waveform import pwm
+from cellguard_tools.errors import UserError
 
-_TRIALS = 6
-_BESIDE = b"import cellguard, gc, machine, time\nguard = cellguard.start()\n"
+Results = defaultdict[str, list[float]]
+
+_PHASES = 6
+_FAMILIES = ("DW01H", "DV6240", "DP8261", "CM1006", "DP8231")  # those whose releases have no delay
+_COSTED = "CM1006-HC"  # it has every rule, and sleeps
+_CURRENTS = ("discharge_overcurrent", "charge_overcurrent")
 
 # What the CPU is doing when the short comes. Each lasts longer than the trials' random wait.
 _DISTRACTIONS = {
     "idle": "pass",
     "during gc.collect()": "while True: gc.collect()",
-    # It spins, because rp2040py lets a masked interrupt through to a CPU that sleeps.
-    "with IRQs masked": (
-        "time.sleep_us(300); start = time.ticks_us(); irqs = machine.disable_irq()\n"
-        "while time.ticks_us() - start < 20_000: pass\n"
-        "machine.enable_irq(irqs)"
-    ),
+    "with IRQs masked": "time.sleep_us(300); irqs = machine.disable_irq(); time.sleep_us(20_000)",
     "during a file write": "while True:\n with open('data', 'wb') as file: file.write(bytes(9000))",
 }
-
-# A timer reports once the console has settled; the lines before `run` are not counted.
-_HEAP_PROBE = b"""import gc, machine
-def report(_): gc.collect(); print('heap', gc.mem_alloc(), 'bytes')
-timer = machine.Timer(period=650, mode=0, callback=report)
-import cellguard
-cellguard.run()
-"""
+_SLEEPS = ("lightsleep(300)", "lightsleep()", "deepsleep(300)", "deepsleep()")
 
 
-def _power_up(part: Part, driver: str, files: dict[str, bytes]) -> EmulatedPico:
-    board = dataclasses.replace(load_board("pico"), driver=driver)
-    pico = EmulatedPico(board, board_files(board, part) | files)
-    pico.set_volts(cell=3.5)
-    if pico.wait_for_gates(True, True, 2e6) is None:
-        raise RuntimeError(f"the gates never came on: {pico.serial_output!r}")
-    return pico
+class _Row(NamedTuple):
+    """Every value under `key` must lie from `least` to `most`. With no `most`, it has no target."""
+
+    key: str
+    what: str
+    form: str
+    most: float | None = None
+    least: float = 0
 
 
-def _at_prompt(part: Part, driver: str) -> EmulatedPico:
-    pico = _power_up(part, driver, {"main.py": _BESIDE})
-    pico.wait_for(lambda: b">>>" in pico.serial_output, 1e6)
-    return pico
-
-
-def _trip_us(pico: EmulatedPico, wait_us: float, cell: float, vm: float, limit_us: float) -> float:
-    """From a step at the inputs to the first gate that goes off."""
-    pico.run_us(wait_us)
-    if pico.gates != (True, True):
-        raise RuntimeError("a gate was off before the step")
-    start_us = pico.time_us
-    pico.set_volts(cell=cell, vm=vm)
-    pico.wait_for(lambda: pico.gates != (True, True), limit_us)
-    return pico.time_us - start_us
-
-
-def _trials(pico: EmulatedPico, count: int, cell: float, vm: float, limit_us: float) -> list[float]:
-    phases = random.Random(round(pico.time_us))
-    waits_us = [500 + 1000 * (trial + phases.random()) / count for trial in range(count)]
-    return [in_a_copy(partial(_trip_us, pico, wait_us, cell, vm, limit_us)) for wait_us in waits_us]
+_ROWS = (
+    *(_Row(how, f"short circuit against typical, {how}", "{:+.0f} µs", 10, -10) for how in _DISTRACTIONS),
+    _Row("charge off", "the same with the charge gate off", "{:+.0f} µs", 10, -10),
+    _Row("charge off, no sense", "the same with no sense input either", "{:+.0f} µs", 2500, -10),
+    _Row("delays", "other delays against typical", "{:+.1%}", 0.05, -0.05),
+    _Row("releases", "releases", "{:.2f} ms", 2.5),
+    _Row("pwm", "PWM loads over the limit that trip", "{:.0f}", 0),
+    _Row("noisy pwm", "the same with ADC noise", "{:.0f}", 0),
+    _Row("dip", "current delays after a 100 µs dip, with noise", "{:+.1%}", 0.05, -0.05),
+    _Row("noise", "current delays 5 mV over the limit, with noise", "{:+.1%}", 0.05, -0.05),
+    _Row("cpu idle", "CPU awake, both gates on", "{:.1%}", 0.12),
+    _Row("cpu overcharge", "CPU awake, in the overcharge delay", "{:.1%}", 0.12),
+    _Row("cpu delay", "CPU awake, in a current delay", "{:.1%}", 0.25),
+    _Row("cpu pwm", "CPU awake, under PWM", "{:.1%}", 0.25),
+    _Row("cpu tripped", "CPU awake, tripped or asleep", "{:.1%}", 0.12),
+    _Row("heap", "heap taken, with the console and a full event log", "{:,.0f} B", 40_000),
+    _Row("all heap", "heap in use, MicroPython's own included", "{:,.0f} B"),
+    _Row("allocated", "allocated through two trips and their releases", "{:.0f} B", 0),
+    _Row("boot", "gates on after reset", "{:.0f} ms", 1000),
+    _Row("hang", "gates off after a hang, under the stock main.py", "{:.1f} ms", 10),
+    _Row("hang, start()", "the same after start()", "{:.1f} ms", 41, 36),
+    _Row("hang, start(hang_ms=5)", "the same after start(hang_ms=5)", "{:.1f} ms", 5, 3),
+    _Row("soft reset", "gates off after a soft reset", "{:.0f} ms", 50),
+    _Row("sleep", "a short flows while a program sleeps the chip", "{:.0f} µs", 290),
+    _Row("fet", "a FET that stays on is a sensor fault that names it", "{:.0f} ms", 500),
+    _Row("pin", "a gate pin that a program takes is taken back", "{:.1f} ms", 10),
+    _Row("slip", "a slipped channel order is a sensor fault", "{:.1f} ms", 10),
+)
 
 
 def _short_errors_us(pico: EmulatedPico, part: Part, distraction: str) -> list[float]:
     erases = pico.chip.erases
     pico.chip.erase_us = 45_000  # a typical one
     pico.begin(_DISTRACTIONS[distraction])
-    if "file" in distraction:
-        pico.wait_for(lambda: pico.chip.erases > erases, 1e6)
-    return [took_us - part.short_circuit_us for took_us in _trials(pico, _TRIALS, 3.5, 1.6, 50_000)]
+    if "file" in distraction and not pico.wait_for(lambda: pico.chip.erases > erases, 1e6):
+        raise TrialError("writing a file erased nothing")
+    pico.run_us(500)
+    step = partial(trials.delay_us, pico, trials.faults(part)["short_circuit"])
+    return [took_us - part.short_circuit_us for took_us in at_phases(pico, _PHASES, step)]
 
 
-def _delay_errors(pico: EmulatedPico, part: Part) -> list[float]:
-    """As shares of the typical delays, with the datasheets' steps."""
-    errors = []
-    for delay_us, cell_mv, vm_mv in (
-        (part.overcharge_us, part.overcharge_mv + 200, 0),
-        (part.overdischarge_us, part.overdischarge_mv - 200, 0),
-        (part.discharge_overcurrent_us, 3500, (part.discharge_overcurrent_mv + part.short_circuit_mv) / 2),
-        (part.charge_overcurrent_us, 3500, -300),
-    ):
-        if delay_us:
-            count = _TRIALS if delay_us < 20_000 else 1  # the tick's phase matters only to the short ones
-            took = _trials(pico, count, cell_mv / 1000, vm_mv / 1000, 2 * delay_us)
-            errors += [took_us / delay_us - 1 for took_us in took]
-    return errors
+def _from_within(pico: EmulatedPico, fault: Fault) -> tuple[list[float], list[float]]:
+    """The releases, and the shorts if it is the charge gate that is off."""
+    trials.enter(pico, fault)
+    releases_us = at_phases(pico, _PHASES, partial(trials.release_us, pico, fault))
+    if fault.gates != trials.NO_CHARGE:
+        return releases_us, []
+    return releases_us, at_phases(pico, _PHASES, partial(trials.short_with_charge_off_us, pico))
 
 
-def _time_part(name: str, driver: str) -> dict[str, list[float]]:
-    part = parts.find(name)
-    pico = _at_prompt(part, driver)
-    errors = {how: in_a_copy(partial(_short_errors_us, pico, part, how)) for how in _DISTRACTIONS}
-    return errors | {"delays": _delay_errors(pico, part)}
+def _timing(name: str, driver: str) -> Results:
+    part, results = parts.find(name), Results(list)
+    pico = trials.power_up(part, trials.program(), trials.pico_board(driver))
+    for how in _DISTRACTIONS:
+        results[how] = in_a_copy(partial(_short_errors_us, pico, part, how))
+    for sense in (True, False):
+        pico = trials.power_up(part, board=trials.pico_board(driver, sense))
+        for fault in trials.faults(part).values():
+            if not sense and fault.gates != trials.NO_CHARGE:
+                continue
+            if fault.delay_us != part.short_circuit_us:
+                count = _PHASES if fault.delay_us < 100_000 else 1  # the phase matters only to the short ones
+                took_us = at_phases(pico, count, partial(trials.delay_us, pico, fault))
+                results["delays"] += [each_us / fault.delay_us - 1 for each_us in took_us]
+            releases_us, shorts_us = in_a_copy(partial(_from_within, pico, fault))
+            results["releases"] += [each_us / 1000 for each_us in releases_us]
+            key = "charge off" if sense else "charge off, no sense"
+            results[key] += [each_us - part.short_circuit_us for each_us in shorts_us]
+        if sense:
+            results |= in_a_copy(partial(_pulses, pico, part))
+    return results
 
 
-def _cost(driver: str) -> dict[str, float]:
-    part = parts.find("CM1006-HC")
-    full_log = [[1, 100_000 * n, 8 * (n % 2), 3600, 3500, 1200, ""] for n in range(eventlog.LENGTH)]
-    log = {"version": 1, "boot": 1, "watchdog_resets": 0, "events": full_log}
-    pico = _power_up(part, driver, {"main.py": _HEAP_PROBE, eventlog.PATH[1:]: json.dumps(log).encode()})
-    cost = {"boot_ms": pico.time_us / 1000}
-    pico.wait_for(lambda: b" bytes" in pico.serial_output, 1e6)
-    cost["heap"] = int(pico.serial_output.partition(b"heap ")[2].split()[0])
-    for state, cell, vm in (
-        ("on", 3.5, 0.0),
-        ("timing", 4.5, 0.0),
-        ("tripped", 3.5, 3.5),
-        ("asleep", 2.0, 2.0),
-    ):
-        pico.set_volts(cell=cell, vm=vm)
-        pico.run_us(160_000 if state == "asleep" else 50_000)
-        cost[state] = pico.cpu_share(60_000)
-    return cost
+def _pulses(pico: EmulatedPico, part: Part) -> Results:
+    results = Results(list)
+    currents = {name: fault for name, fault in trials.faults(part).items() if name in _CURRENTS}
+    for key in ("pwm", "noisy pwm"):
+        if key == "noisy pwm":
+            pico.set_noise()
+        for fault in currents.values():
+            for times in trials.PWM_LOADS.values():
+                load = list(pwm(fault.step[1], *times, 100_000))
+                results[key].append(in_a_copy(partial(trials.false_trip_us, pico, load)) is not None)
+    for name, fault in currents.items():
+        limit_v = getattr(part, f"{name}_mv") / 1000
+        for key, trial in (
+            ("dip", partial(trials.after_a_dip_us, pico, fault, 0, 0.6)),
+            ("noise", partial(trials.steady_trip_us, pico, limit_v + math.copysign(0.005, limit_v))),
+        ):
+            results[key] += [took_us / fault.delay_us - 1 for took_us in at_phases(pico, _PHASES, trial)]
+    return results
 
 
-def _stock_heap() -> int:
-    pico = EmulatedPico(
-        load_board("pico"), {"main.py": _HEAP_PROBE.split(b"import cellguard")[0] + b"report(0)"}
-    )
-    pico.wait_for(lambda: b" bytes" in pico.serial_output, 1e6)
-    return int(pico.serial_output.partition(b"heap ")[2].split()[0])
+def _share_within(pico: EmulatedPico, fault: Fault) -> float:
+    trials.enter(pico, fault)
+    pico.run_us(50_000)  # the console tells of it
+    return pico.cpu_share(200_000)
 
 
-def _allocated_bytes(pico: EmulatedPico) -> int:
-    """Calls the tick from the main program, where it could allocate, through a trip and its release."""
-    pico.begin(
-        "tick = guard.runtime.tick; guard.runtime.driver._timer.deinit()\n"
-        "def count():\n"
-        " gc.collect(); gc.disable(); before = gc.mem_alloc()\n"
-        " for _ in range(30): time.sleep_us(700); tick()\n"
-        " print('allocated', gc.mem_alloc() - before, 'bytes')\n"
-        "count()"
-    )
-    pico.set_volts(vm=0.3)
-    pico.wait_for_gates(True, False, 40_000)
-    pico.set_volts(vm=0)
-    if pico.wait_for_gates(True, True, 20_000) is None:
-        raise RuntimeError("the tick did not trip and release")
-    pico.wait_for(lambda: b" bytes" in pico.serial_output, 1e6)
-    return int(pico.serial_output.partition(b"allocated ")[2].split()[0])
+def _cost(driver: str) -> Results:
+    part, board, results = parts.find(_COSTED), trials.pico_board(driver), Results(list)
+    pico, faults = trials.power_up(part, board=board), trials.faults(part)
+    pico.set_noise()
+    results["boot"] = [pico.history[-1].time_us / 1000]
+    results["cpu idle"] = [pico.cpu_share(200_000)]
+    results["cpu overcharge"] = [in_a_copy(partial(trials.share_in_delay, pico, faults["overcharge"]))]
+    results["cpu tripped"] = [in_a_copy(partial(_share_within, pico, fault)) for fault in faults.values()]
+    for name in _CURRENTS:
+        results["cpu delay"].append(in_a_copy(partial(trials.share_in_delay, pico, faults[name])))
+        for times in trials.PWM_LOADS.values():
+            results["cpu pwm"].append(
+                in_a_copy(partial(trials.share_under_pwm, pico, faults[name].step[1], *times))
+            )
+    in_use, bare = trials.heap_bytes(part, board)
+    results["heap"], results["all heap"] = [in_use - bare], [in_use]
+    results["allocated"] = [trials.allocated_bytes(trials.power_up(part, trials.program(), board), part)]
+    return results
 
 
-def _off_after_ms(pico: EmulatedPico, code: str) -> float:
-    pico.begin(code)
-    start_us = pico.time_us
-    pico.wait_for_gates(False, False, 1.2e6)
-    return (pico.time_us - start_us) / 1000
+def _failures() -> Results:
+    """A mishap that is met in time, but not reported for what it is, counts as never met."""
+    part, results = parts.find(_COSTED), Results(list)
+    faults = trials.faults(part)
+    stock, beside = trials.power_up(part), trials.power_up(part, trials.program())
+    quick = trials.power_up(part, trials.program("hang_ms=5"))
+    for key, pico in (("hang", stock), ("hang, start()", beside), ("hang, start(hang_ms=5)", quick)):
+        results[key] = [us / 1000 for us in at_phases(pico, _PHASES, partial(trials.off_after_hang_us, pico))]
+    results["soft reset"] = [in_a_copy(partial(trials.off_after_us, beside, "machine.soft_reset()")) / 1000]
+    for call in _SLEEPS:
+        results["sleep"] += at_phases(
+            beside, 2, partial(trials.short_during_us, beside, f"while 1: machine.{call}")
+        )
+    for fet, name, sense_v in (("discharge", "discharge_overcurrent", 0.2), ("charge", "overcharge", -0.05)):
+        took_us, cause = in_a_copy(partial(trials.failed_fet, stock, faults[name], sense_v))
+        results["fet"].append(took_us / 1000 if fet in cause.split() else math.inf)
+        code = f"machine.Pin({trials.pico_board().gates[fet]}, machine.Pin.OUT, value=1)"
+        took_us, causes = in_a_copy(partial(trials.pin_taken_over, beside, faults[name], code))
+        results["pin"].append(took_us / 1000 if "pin" in "".join(causes) else math.inf)
+    for by in (1, 2, 3):
+        for took_us, found in at_phases(stock, 3, partial(trials.slipped_channels, stock, by)):
+            results["slip"].append(took_us / 1000 if "sensor_fault" in found else math.inf)
+    return results
 
 
-def _failures(driver: str) -> dict[str, float]:
-    pico = _at_prompt(parts.find("CM1006-HC"), driver)
-    return {
-        "allocated": in_a_copy(partial(_allocated_bytes, pico)),
-        "IRQs masked for good": in_a_copy(
-            partial(_off_after_ms, pico, "machine.disable_irq()\nwhile 1: pass")
-        ),
-        "a soft reset": in_a_copy(partial(_off_after_ms, pico, "machine.soft_reset()")),
-    }
+def _span(row: _Row, values: list[float]) -> str:
+    if all(isinstance(value, bool) for value in values):
+        return f"{sum(values):.0f} of {len(values)}"
+    ends = ("never" if math.isinf(value) else row.form.format(value) for value in (min(values), max(values)))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def figures(ours: Results, baseline: Results) -> list[Figure]:
+    shown = []
+    for row in _ROWS:
+        values = ours[row.key]
+        if not values:
+            shown.append(Figure(row.what, "not measured", met=False))
+        elif row.most is None:
+            shown.append(Figure(row.what, _span(row, values)))
+        else:
+            target = f"{row.form.format(row.least)} to " if row.least else "at most "
+            met = all(row.least <= value <= row.most for value in values)
+            shown.append(Figure(row.what, _span(row, values), target + row.form.format(row.most), met))
+        if baseline[row.key]:
+            shown.append(Figure("  timer only", _span(row, baseline[row.key])))
+    return shown
 
 
 def run() -> list[Figure]:
     find_image()
+    names = [name for name in parts.names() if name.split("-")[0] in _FAMILIES]
+    ours, baseline = Results(list), Results(list)
     with ProcessPoolExecutor() as pool:
-        guarded = [pool.submit(_time_part, name, "rp2") for name in parts.names()]
-        plain = pool.submit(_time_part, "DW01H", "portable")
-        costs = {driver: pool.submit(_cost, driver) for driver in ("rp2", "portable")}
-        failures = {driver: pool.submit(_failures, driver) for driver in ("rp2", "portable")}
-        stock_heap = pool.submit(_stock_heap).result()
-
-    figures = []
-
-    def compare(what: str, ours: list[float], baseline: list[float], form: str, limit: float | None) -> None:
-        def span(values: list[float]) -> str:
-            return " to ".join(dict.fromkeys(form.format(value) for value in (min(values), max(values))))
-
-        target = "" if limit is None else f"within {form.replace('+', '').format(limit)}"
-        met = None if limit is None else max(map(abs, ours)) <= limit
-        figures.extend([Figure(what, span(ours), target, met), Figure("  timer only", span(baseline))])
-
-    def errors(key: str) -> tuple[list[float], list[float]]:
-        return [error for part in guarded for error in part.result()[key]], plain.result()[key]
-
-    for how in _DISTRACTIONS:
-        compare(f"short circuit against typical, ten parts, {how}", *errors(how), "{:+.0f} µs", 10)
-    compare("other delays against typical, ten parts", *errors("delays"), "{:+.1%}", 0.1)
-    ours, baseline = (costs[driver].result() | failures[driver].result() for driver in ("rp2", "portable"))
-    for cost in (ours, baseline):
-        cost["own heap"] = cost["heap"] - stock_heap
-    for what, key, form, limit in (
-        ("CPU awake, both gates on", "on", "{:.1%}", 0.2),
-        ("CPU awake, a delay running", "timing", "{:.1%}", 0.2),
-        ("CPU awake, tripped", "tripped", "{:.1%}", 0.2),
-        ("CPU awake, asleep (in cycles of the full clock)", "asleep", "{:.1%}", 0.2),
-        ("heap taken, with the console and a full event log", "own heap", "{:,.0f} B", 40_000),
-        ("heap in use, MicroPython's own included", "heap", "{:,.0f} B", None),
-        ("allocated by 30 ticks through a trip and release", "allocated", "{:.0f} B", 0),
-        ("gates on after reset", "boot_ms", "{:.0f} ms", 1000),
-        ("gates off after IRQs masked for good", "IRQs masked for good", "{:.0f} ms", 50),
-        ("gates off after a soft reset", "a soft reset", "{:.0f} ms", 50),
-    ):
-        compare(what, [ours[key]], [baseline[key]], form, limit)
-    return figures
+        jobs = [(ours, pool.submit(_timing, name, "rp2")) for name in names]
+        jobs += [(ours, pool.submit(_cost, "rp2")), (ours, pool.submit(_failures))]
+        jobs += [
+            (baseline, pool.submit(_timing, _COSTED, "portable")),
+            (baseline, pool.submit(_cost, "portable")),
+        ]
+        for results, job in jobs:
+            try:
+                for key, values in job.result().items():
+                    results[key] += values
+            except (TrialError, RuntimeError) as error:  # the latter from a copy
+                raise UserError(str(error)) from None
+    return figures(ours, baseline)
