@@ -37,7 +37,7 @@ def watch():
     jmp(y_dec, "next")
     set(pins, 1)
 rp2.StateMachine(0, watch, set_base=Pin(5)).active(1)
-ADC(Pin(26))
+ADC(26), ADC(27), ADC(28)
 memory = bytearray(128)
 ring = uctypes.addressof(memory) + 63 & -64
 a, b = rp2.DMA(), rp2.DMA()
@@ -143,6 +143,11 @@ def test_a_programs_own_read_shifts_the_order_and_sets_no_flag(printed):
     program += "    print(sorted(frame()) == sorted(before), frame() == before, mem32[base + 8] >> 10 & 3)"
     words = printed("pico", sampler("pico") + program)
     assert (set(words[0::3]), "False" in words[1::3], set(words[2::3])) == ({"True"}, True, {"0"})
+
+
+def test_an_input_opened_by_its_number_keeps_the_pads_pull_down(printed):
+    loaded, true = map(int, printed("pico", "print(ADC(0).read_u16(), ADC(Pin(26)).read_u16())"))
+    assert loaded / true == pytest.approx(50 / (50 + 6), abs=0.002)  # kΩ: the pad's, and 10 beside 15
 
 
 def test_noise_in_bulk_has_its_spread_and_the_ripple_stops_when_the_regulator_is_told(printed):

@@ -158,7 +158,7 @@ class FakeBoard(Rig):
     def reset(self, cause: str = "power_on") -> None:
         """cause: "power_on", "reset", "watchdog" or "soft_reset".
 
-        On an RP2 also "uf2", the end of a copy. On an ESP32 also "cpu_reset" and "panic", which keep the pins.
+        An RP2 also has "uf2", the end of a copy; an ESP32 "cpu_reset" and "panic", which keep the pins.
         """
         self.cpu.halt()
         if cause != "soft_reset":

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from cellguard_tools.fakes.hardware import Hardware
 from cellguard_tools.fakes.memory import Block, field
+from cellguard_tools.fakes.rp2.gpio import PULL_DOWN
 
 CS, RESULT, FCS, FIFO, _DIV = 0x00, 0x04, 0x08, 0x0C, 0x10
 FIRST_GPIO, THERMOMETER = 26, 4
@@ -15,6 +16,7 @@ _CS_SETTINGS = 0x1F << 16 | START_MANY | THERMOMETER_ON | ENABLE
 _FIFO_ON, _SHIFT, _DREQ_ON, _UNDER, _OVER = 1, 1 << 1, 1 << 3, 1 << 10, 1 << 11
 _FCS_SETTINGS = 0x0F00000F
 _FIFO_DEPTH = 8
+_PULL_OHM = 50e3
 _STEPS_PER_US = 48 * 256  # DIV counts in 256ths of the 48 MHz clock
 _CONVERSION_STEPS = 96 * 256
 _UNWIRED_V = (0.0, 0.0, 0.0, 5 / 3, 0.706, 0.0, 0.0, 0.0)  # a Pico's VSYS ÷ 3, and the thermometer at 27 °C
@@ -31,8 +33,10 @@ class Converter(Block):
 
     cleared_by_one = {FCS: _UNDER | _OVER}  # noqa: RUF012
 
-    def __init__(self, hardware: Hardware, on_read: Callable[[], None], on_write: Callable[[], None]) -> None:
-        self._hardware, self._on_read, self._on_write = hardware, on_read, on_write
+    def __init__(
+        self, hardware: Hardware, pads: list[int], on_read: Callable[[], None], on_write: Callable[[], None]
+    ) -> None:
+        self._hardware, self._pads, self._on_read, self._on_write = hardware, pads, on_read, on_write
         self._nodes = {channel.gpio - FIRST_GPIO: node for node, channel in hardware.board.adc.items()}
         self.quiet_supply = False
         self.reset()
@@ -141,4 +145,10 @@ class Converter(Block):
 
     def _pin_v(self, number: int) -> float:
         hardware, node = self._hardware, self._nodes.get(number)
-        return hardware.adc.pin_v(node, hardware.nodes[node]) if node else _UNWIRED_V[number]
+        if not node:
+            return _UNWIRED_V[number]
+        pin_v = hardware.adc.pin_v(node, hardware.nodes[node])
+        if self._pads[FIRST_GPIO + number] & PULL_DOWN and node not in hardware.adc.stuck:  # as from a reset
+            source_ohm = hardware.board.adc[node].gain * getattr(hardware.board.resistors, f"{node}_in")
+            return float(pin_v * _PULL_OHM / (_PULL_OHM + source_ohm))
+        return pin_v

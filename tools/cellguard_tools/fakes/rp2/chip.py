@@ -55,7 +55,7 @@ class Rp2Chip(Chip):
         self.gpio = gpio = Gpio(hardware, layout, self._write_delay_us)
         self.pios = [Pio(gpio.update) for _ in range(layout.pio_blocks)]
         gpio.pios = [pio.shared for pio in self.pios]
-        self.adc = Converter(hardware, self._fail_if_asked, self._rewire)
+        self.adc = Converter(hardware, gpio.pads, self._fail_if_asked, self._rewire)
         self.dma = Dma(layout, bus, self._requested, self._rewire)
         self._stream: Stream | None = None
         self._now_us = hardware.clock.now_us
