@@ -33,13 +33,18 @@ def _new_service(on_event: "Callable[[Event], object] | None", hang_ms: "int | N
     return _service
 
 
+def running() -> "Service | None":
+    """What `start` last returned, or what `run` is serving."""
+    return _service
+
+
 def start(on_event: "Callable[[Event], object] | None" = None, hang_ms: "int | None" = None) -> "Service":
     """Start protecting in the background. If it cannot, the gates stay off and RuntimeError says why.
 
-    hang_ms: the gates go off when the tick has been held up for this long, from 3 to 1000.
+    hang_ms: the gates go off when the tick has been held up for this long, from 3 to 8000.
     """
-    if hang_ms is not None and not (isinstance(hang_ms, int) and 3 <= hang_ms <= 1000):
-        raise ValueError("hang_ms must be a whole number from 3 to 1000")
+    if hang_ms is not None and not (isinstance(hang_ms, int) and 3 <= hang_ms <= 8000):
+        raise ValueError("hang_ms must be a whole number from 3 to 8000")
     service = _new_service(on_event, hang_ms)
     if not service.start():
         raise RuntimeError(service.cause)

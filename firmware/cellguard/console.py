@@ -5,7 +5,6 @@ import time
 
 from cellguard.compat import const
 from cellguard.events import describe
-from cellguard.protector import ASLEEP
 from cellguard.serial import LONGEST_LINE, Serial
 from cellguard.service import unload
 
@@ -114,8 +113,6 @@ def serve(service: "Service") -> None:
             try:
                 service.poll()
                 busy = console.poll()
-                if runtime := service.runtime:
-                    runtime.driver.slow_clock(runtime.state & ASLEEP != 0)
             except MemoryError:
                 pass  # the tick needs none, so protection goes on
             time.sleep_ms(_BUSY_MS if busy else _IDLE_MS)

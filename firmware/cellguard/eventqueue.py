@@ -1,8 +1,7 @@
 """Carries events from the tick, which may not allocate, to the main program."""
 
-from cellguard.compat import const, ticks_ms
+from cellguard.compat import TICKS_MASK, const, ticks_ms
 from cellguard.events import Event
-from cellguard.protector import TICKS_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +12,12 @@ _FIELDS = const(6)
 
 
 class EventQueue:
-    """Keeps the latest events. `lost` counts those that were overwritten before anyone took them."""
+    """Keeps the latest events. `lost` counts those that were overwritten before anyone took them.
+
+    One interrupt may call `put`, at any moment: it never allocates, waits or fails, and needs no lock, since
+    it alone writes `_put` and does so last. All else is for the main program, and `take` never returns an
+    event that `put` has half overwritten.
+    """
 
     def __init__(self) -> None:
         self.lost = 0

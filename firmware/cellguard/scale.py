@@ -17,11 +17,18 @@ class Scale:
     `low_mv` and `high_mv` are what it reads with its pin at the rails.
     """
 
-    def __init__(self, board: "dict[str, Any]", channel: str, correction: "list[int] | None" = None) -> None:
+    def __init__(
+        self,
+        board: "dict[str, Any]",
+        channel: str,
+        correction: "list[int] | None" = None,
+        reference_mv: "int | None" = None,
+    ) -> None:
+        """reference_mv: the ADC's true reference. A correction has measured it, against the nominal one."""
         wiring = board["adc"][channel]
         gain_ppm, offset_uv = correction or (1_000_000, 0)
         mv_per_pin_mv = gain_ppm / 1e6 / wiring["gain"]
-        span_mv = board["vref_mv"] * mv_per_pin_mv
+        span_mv = (reference_mv if reference_mv and not correction else board["vref_mv"]) * mv_per_pin_mv
         zero_mv = offset_uv / 1e3 - wiring["offset_mv"] * mv_per_pin_mv
         self.span_mv: int = round(span_mv)
         # Rounding the span tilts the line. Pivot it on 0 V, where the finest thresholds lie.

@@ -27,7 +27,6 @@ class _Stopwatch:
         self._last_us = 0
         self._resume = driver.resume
         driver.resume = self._start
-        driver.drive = lambda charge, discharge, pull, armed: None
 
     def _start(self, tick: "Callable[[Any], None]") -> None:
         self._tick = tick
@@ -50,6 +49,8 @@ def measure(board: "dict[str, Any]", ticks: int) -> "dict[str, Any]":
     driver = load_driver(board)
     watch = _Stopwatch(driver)
     runtime = build_runtime(board, Settings({"part": parts.names()[0]}), EventQueue(), driver)
+    driver.drive = lambda charge, discharge, armed: None  # type: ignore[method-assign]
+    driver.pull = lambda way: None  # type: ignore[method-assign]
     totals, squares = [0, 0, 0], [0, 0, 0]
     try:
         runtime.resume()

@@ -3,11 +3,11 @@
 import sys
 
 from cellguard import __version__, reset
-from cellguard.compat import const, ticks_us
+from cellguard.compat import TICKS_MASK, const, ticks_us
 from cellguard.eventlog import EventLog
 from cellguard.eventqueue import EventQueue
 from cellguard.events import Event, describe
-from cellguard.protector import CHARGE_OFF, DISCHARGE_OFF, STOPPED, TICKS_MASK
+from cellguard.states import CHARGE_OFF, DISCHARGE_OFF, STOPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +30,11 @@ def unload() -> None:
         "store",
         "scale",
         "startup",
+        "rules",
+        "transition",
+        "sampling",
+        "sensors",
+        "protector",
         "commands",
         "selftest",
         "drivers.rp2_programs",
@@ -41,7 +46,7 @@ def unload() -> None:
 
 
 class Service:
-    """What `cellguard.start` returns. Programs may rely on `poll`, `status`, `events` and `stop`."""
+    """What `cellguard.start` returns. Programs may rely on `poll`, `status`, `events`, `sleep` and `stop`."""
 
     def __init__(
         self, board: "dict[str, Any]", on_event: "Callable[[Event], object] | None", hang_ms: "int | None"
@@ -91,6 +96,8 @@ class Service:
         if self._log.watchdog_resets >= _BOOT_LOOP:
             raise RuntimeError("three watchdog resets in a row")
         self.runtime = startup.build_runtime(self.board, chosen, self.queue, None, self._hang_ms)
+        if part := chosen.part:
+            self._load_mv, self._short_us = part.discharge_overcurrent_mv, part.short_circuit_us
 
     def stop(self, cause: str = "stopped by the program") -> None:
         """Turn both gates off, and give the timer, ADC and watchdog back."""
@@ -103,6 +110,12 @@ class Service:
             self._deliver()
             self._record(cause)
             self._save()
+
+    def sleep(self, time_ms: int) -> None:
+        """Light sleep with both gates off. To go on protecting, use `time.sleep_ms` instead."""
+        from cellguard import sleep
+
+        sleep.lightsleep(time_ms)
 
     def poll(self) -> None:
         """Deliver events, save the log and restart a stalled ADC. Protection goes on without it."""
@@ -122,12 +135,23 @@ class Service:
             self.stop("the timer stopped")
         elif runtime.state:
             runtime.driver.recover()
-            if now_ms - self._changed_ms > _STEADY_MS and self._log.may_save(now_ms) and _unloaded(runtime):
+            if (
+                now_ms - self._changed_ms > _STEADY_MS
+                and self._log.may_save(now_ms)
+                and self._no_load(runtime)
+            ):
                 runtime.pause()
                 try:
                     self._save()
                 finally:
                     runtime.resume()
+
+    def _no_load(self, runtime: "Runtime") -> bool:
+        """Whether no load is running on the cell, so that none notices both gates going off."""
+        runtime.scale()
+        return bool(
+            runtime.state & DISCHARGE_OFF or (runtime.state & CHARGE_OFF and runtime.vm_mv < self._load_mv)
+        )
 
     def status(self) -> "dict[str, Any]":
         """The latest readings and state, and how the board is set up."""
@@ -135,17 +159,22 @@ class Service:
         status = self.sample()
         status.update(self._setup)
         status["running"] = runtime is not None and runtime.error is None
-        status["cause"] = runtime.sensors.cause if runtime else self.cause
+        status["cause"] = runtime.cause if runtime else self.cause
         status["events_lost"] = self.queue.lost
         status["log_problem"] = self._log.problem
         if runtime:
-            status["short_cut_by"] = by = runtime.driver.short_cut_by
-            delay_us = runtime.protector.part.short_circuit_us
-            if by != "guard":
-                ticks = 2 if by == "latch" else 1  # behind a latch, one reading is not enough
-                delay_us += ticks * runtime.longest_gap_us + runtime.longest_step_us
-            status["short_circuit_us"] = delay_us
+            status["short_cut_by"] = runtime.driver.short_cut_by
+            status["short_circuit_us"] = self._slowest_short_us(runtime)
         return status
+
+    def _slowest_short_us(self, runtime: "Runtime") -> int:
+        driver = runtime.driver
+        if driver.short_cut_by == "guard":
+            return self._short_us
+        # Behind a latch, or with a delay longer than a tick, one reading is not enough.
+        wait_us = self._short_us - (0 if driver.short_cut_by == "latch" else driver.tick_us + driver.lag_us)
+        wait_us = wait_us + runtime.longest_gap_us if wait_us > 0 else 0
+        return wait_us + runtime.longest_gap_us + runtime.longest_step_us
 
     def sample(self) -> "dict[str, Any]":
         runtime = self.runtime
@@ -183,10 +212,3 @@ class Service:
         self._log.add(event)
         if self.on_event:
             self.on_event(event)
-
-
-def _unloaded(runtime: "Runtime") -> bool:
-    """Whether no load is running on the cell, so that none notices both gates going off."""
-    if runtime.state & DISCHARGE_OFF:
-        return True
-    return runtime.state & CHARGE_OFF != 0 and runtime.vm_mv < runtime.protector.part.discharge_overcurrent_mv

@@ -137,7 +137,7 @@ def test_protection_goes_on_when_the_console_has_no_memory(boot):
 
 
 @pytest.mark.parametrize(
-    "module", ["__init__", "protector", "runtime", "console", "reset", "drivers/rp2", "parts"]
+    "module", ["__init__", "comparators", "runtime", "console", "reset", "drivers/rp2", "parts"]
 )
 @pytest.mark.parametrize("damage", ["missing", "broken"])
 def test_a_bad_module_leaves_the_gates_off_even_after_a_soft_reset(boot, module, damage):

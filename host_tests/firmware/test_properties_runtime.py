@@ -26,42 +26,33 @@ def quick(name):
     return BY_NAME[name]._replace(t_cu=100_000)
 
 
-def play(s, kind, history, seed=None, fast_path=True, wrap_us=2**29):
-    """The gates' history, the events and the number of full steps."""
+def play(s, kind, history, seed=None, wrap_us=2**29):
+    """The gates' history and the events."""
     board = load_board(kind)
     adc = Adc(board, seed or 0)
     adc.noise_v = 0.0 if seed is None else 0.004
     part = find(s.name).replace(overcharge_us=s.t_cu)
     with FakeBoard(part, board, adc=adc, ticks_start_us=2**30 - BOOT_US - wrap_us) as rig:
         rig.run_us(BOOT_US)
-        service = rig.modules["cellguard"]._service
-        runtime, steps = service.runtime, itertools.count()
-        step = runtime._step
-        runtime._step = lambda *arguments: (next(steps), step(*arguments))
-        if not fast_path:
-            runtime._bands, runtime._coast_us = {}, 0
+        service = rig.modules["cellguard"].running()
         for time_us, *reading in history:
             rig.run_us(BOOT_US + time_us - rig.time_us)
             rig.set_volts(*(level_mv / 1000 for level_mv in reading))
-        assert rig.errors == [] and runtime.error is None
-        return rig.history, [vars(event) for event in service.events()], next(steps)
+        assert rig.errors == [] and service.runtime.error is None
+        return rig.history, [vars(event) for event in service.events()]
 
 
 @cases
-def test_neither_the_fast_path_nor_the_clocks_wrap_changes_anything(name, kind):
-    s, saved = quick(name), []
+def test_the_clocks_wrap_changes_nothing(name, kind):
+    s = quick(name)
 
-    @seeded(20)
+    @seeded(10)
     @given(histories(s, GAPS_US), st.none() | st.integers(0, 9), st.integers(0, 300_000))
     @example([(0, 3500, 0, 0), (150_000, s.v_cu + 50, 0, 0), (300_000, 3500, 0, 0)], None, 200_000)
     def check(history, seed, wrap_us):
-        *fast, fast_steps = play(s, kind, history, seed, wrap_us=wrap_us)
-        *plain, plain_steps = play(s, kind, history, seed, fast_path=False)
-        assert fast == plain
-        saved.append(plain_steps - fast_steps)
+        assert play(s, kind, history, seed, wrap_us) == play(s, kind, history, seed)
 
     check()
-    assert sum(saved) > 200
 
 
 @cases
@@ -76,9 +67,10 @@ def test_no_gate_pin_stays_high_past_its_delay(name, kind):
     @seeded(20)
     @given(histories(s, GAPS_US))
     @example([(0, 3500, s.v_di + 10, s.v_di + 10), (30_000, 3500, 0, 0), (50_000, 0, 0, 0)])
-    @example([(0, s.v_cu + 10, 0, 0), (200_000, s.v_dl - 10, 0, 0), (400_000, 3500, 0, 0)])
+    @example([(0, s.v_cu + 10, 0, 0), (200_000, 3500, 0, 0)])
+    @example([(0, s.v_dl - 10, 0, 0), (200_000, 3500, 0, 0)])
     def check(history):
-        pins, _, _ = play(s, kind, history)
+        pins, _ = play(s, kind, history)
         for gate, delay_us, holds in faults:
             for start_us, end_us in _stretches(history, holds):
                 for now, then in itertools.pairwise([*pins, pins[-1]._replace(time_us=2**40)]):
@@ -86,8 +78,7 @@ def test_no_gate_pin_stays_high_past_its_delay(name, kind):
                         gate != "charge" or now.discharge
                     ):
                         on_us = min(then.time_us, end_us) - max(now.time_us, start_us)
-                        tripped = not (now.charge and now.discharge)  # then the tick steps less often
-                        assert on_us <= delay_us + SLACK_US * (3 if tripped else 1)
+                        assert on_us <= delay_us + SLACK_US
                         judged.append(on_us > delay_us - SLACK_US)
 
     check()

@@ -122,30 +122,15 @@ def test_behind_a_latch_the_tick_lets_a_brief_surge_pass_and_still_backs_the_lat
 
 @pytest.mark.parametrize("kind", ["pico", "esp32"])
 @pytest.mark.parametrize("part", ["CM1006-HC", "DP8261-SCB", "DV6240-ACVD"])
-def test_a_sleeping_part_slows_the_board_down_and_a_charger_wakes_it(boot, kind, part):
+def test_a_sleeping_part_leaves_the_clock_alone_and_a_charger_wakes_it(boot, kind, part):
     pack = pack_for(load_board(kind), Cell.fixed(parts.find(part).overdischarge_mv / 1000 - 0.1))
     board = boot(part, kind, pack=pack)
-    hardware = board.hardware
     pack.set_cell(3.6)
-    ticks_us = set()
-    for _ in range(80):
-        board.run_us(1_000)
-        ticks_us.add(board.modules["cellguard"]._service.runtime.last_tick_us)
+    board.run_us(80_000)
     assert board.ask("status")["asleep"]
-    assert (len(ticks_us) <= 11, hardware.clock_hz <= 80e6, hardware.adc_slow) == (True, True, kind == "pico")
+    assert board.hardware.clock_hz == board.hardware.full_clock_hz
     pack.plug("charger", Charger(0.2, 4.2))
-    assert board.wait_for_gates(*ON, 12_000) is not None
-    assert not hardware.adc_slow
-    board.run_us(25_000)
-    assert hardware.clock_hz == hardware.full_clock_hz
-
-
-def test_the_dead_man_timer_keeps_its_bound_on_the_slow_clock(boot):
-    board = boot("CM1006-HC", cell=2.0, vm=2.0)
-    assert (board.gates, board.hardware.clock_hz) == ((True, False), 48_000_000)
-    board.cpu.masked = True
-    board.modules["cellguard"]._service.poll = lambda: None
-    assert board.wait_for_gates(*OFF, 50_000) is not None
+    assert board.wait_for_gates(*ON, 2_500 if kind == "pico" else 4_000) is not None
 
 
 def test_a_program_gets_events_and_status_and_can_stop_and_start_again(boot):
@@ -184,4 +169,4 @@ def test_a_program_that_never_polls_keeps_the_latest_events_and_counts_the_rest(
     guard = board.modules["cellguard"]._service
     events = guard.events()
     assert (len(events), guard.status()["events_lost"]) == (1 + 16, 41 - 16)
-    assert events[-1].time_s == pytest.approx(0.495, abs=0.004)
+    assert events[-1].time_s == pytest.approx(0.491, abs=0.0015)

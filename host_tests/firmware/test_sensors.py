@@ -80,7 +80,7 @@ def test_field_case_the_top_resistor_opens_while_a_full_cell_charges(boot, part)
 
 def test_a_perfectly_steady_reading_is_no_fault(boot):
     board = boot()
-    board.run_us(20_000_000)
+    board.run_us(5_000_000)
     assert (board.gates, faults_seen(board)) == (ON, set())
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 SHORT_CUT = const(1)  # hardware has cut the discharge gate for a short circuit
 STALL_CUT = const(2)  # hardware has cut both gates because `feed` was not called
 ADC_FAILED = const(4)  # the counts cannot be trusted
+PIN_TAKEN = const(8)  # something else was driving a gate pin, which the driver has taken back
 
 
 def load_driver(board: "dict[str, Any]") -> "Driver":

@@ -3,8 +3,9 @@
 import importlib
 import threading
 import time
+from array import array
 
-from cellguard.states import PULL_DOWN, PULL_UP
+from cellguard.states import PULL_DOWN, PULL_NONE, PULL_UP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,12 +23,16 @@ class BlinkaDriver:
     """
 
     tick_us = 1000
+    noise_counts = (16, 16, 16)  # half a code, at ten bits
+    zero_error_mv = 0  # there is no sense input
+    slots = (0, 1, 1)
+    wakes = False
     short_cut_by = "tick"
     hang_ms: "int | None" = None  # nothing on the adapter could act on it
     quick_hang_ms: "int | None" = None
 
     def __init__(self, board: "dict[str, Any]") -> None:
-        self.counts = [0, 0, 0]
+        self.blocks = array("H", (0, 0))
         self.unreachable = False
         self._chip = board["chip"]
         self._thread: threading.Thread | None = None
@@ -44,13 +49,25 @@ class BlinkaDriver:
         self._levels = dict.fromkeys(self._outputs, False)
         self._inputs = [analogio.AnalogIn(pin(board["adc"][name]["gpio"])) for name in ("cell", "vm")]
 
+    @property
+    def block_us(self) -> int:
+        return self.tick_us // 2
+
+    @property
+    def lag_us(self) -> int:
+        return self.tick_us // 2
+
+    @property
+    def counts(self) -> "list[int]":
+        return [self.blocks[slot] for slot in self.slots]
+
     def open(self, short_count: int, short_us: int) -> None:
         pass  # the pins are claimed already, so that the loop can be timed
 
     def close(self) -> None:
         if not self.unreachable:
             try:
-                self.drive(False, False, 0, False)
+                self.pull(PULL_NONE)
             except (OSError, ValueError):
                 pass  # the gates are off, and a pull does no harm
 
@@ -77,12 +94,19 @@ class BlinkaDriver:
 
     def read(self) -> int:
         """A USB error is raised, since Blinka's session does not outlive one."""
-        cell, vm = (each.value >> 1 for each in self._inputs)
-        self.counts[:] = cell, vm, vm
+        self.blocks[0], self.blocks[1] = (each.value >> 1 for each in self._inputs)
         return 0
 
-    def drive(self, charge: bool, discharge: bool, pull: int, armed: bool) -> None:
-        wanted = {"discharge": discharge, "charge": charge, "up": pull == PULL_UP, "down": pull == PULL_DOWN}
+    def look_back(self) -> int:
+        return 1
+
+    def drive(self, charge: bool, discharge: bool, armed: bool) -> None:
+        self._write(discharge=discharge, charge=charge)
+
+    def pull(self, way: int) -> None:
+        self._write(up=way == PULL_UP, down=way == PULL_DOWN)
+
+    def _write(self, **wanted: bool) -> None:
         for level in (False, True):  # what goes off goes first
             for role in wanted:
                 if wanted[role] == level and self._levels.get(role, level) != level:
@@ -112,10 +136,7 @@ class BlinkaDriver:
     def feed(self) -> None:
         pass
 
-    def rest(self, asleep: bool) -> None:
-        pass
-
-    def slow_clock(self, slow: bool) -> None:
+    def wake_in(self, delay_us: int) -> None:
         pass
 
     def recover(self) -> None:

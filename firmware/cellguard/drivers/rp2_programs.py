@@ -39,9 +39,9 @@ def dead_man_program() -> object:
 
     @asm_pio(set_init=PIO.OUT_LOW, out_init=PIO.OUT_LOW)
     def program() -> None:
-        set(x, 31)
+        mov(x, osr)
         label("wait")
-        jmp(x_dec, "wait")[31]
+        jmp(x_dec, "wait")
         set(pins, 0)
         mov(pins, null)
         irq(1)

@@ -54,7 +54,7 @@ class Adc:
 
     def __init__(self, board: Board, seed: int = 0) -> None:
         self.scales = {node: (channel.gain, channel.offset_v) for node, channel in board.adc.items()}
-        self.reference_v = _VREF_V
+        self.reference_v = board.reference_v
         self.noise_v = self.ripple_v = 0.0
         self.raw_gain = 1.0  # of an ESP32, which its factory calibration knows
         self.latch_timer_share, self.latch_offset_v = 1.0, 0.0  # this unit's latch, where it has one

@@ -129,11 +129,12 @@ class ProtectedBoard(PackUnderTest):
     def _note_state(self) -> None:
         """Look into the firmware from outside: its own event queue belongs to the user's program."""
         board = self._board
-        service = getattr(board.modules.get("cellguard"), "_service", None)
+        firmware = board.modules.get("cellguard")
+        service = firmware.running() if hasattr(firmware, "running") else None  # it may be half imported
         runtime = service and service.runtime
         if runtime and not runtime.error:
             readings_mv = runtime.cell_mv, runtime.vm_mv, runtime.sense_mv
-            event = Event(board.time_us, runtime._reported, *readings_mv, runtime.sensors.cause)
+            event = Event(board.time_us, runtime.reported, *readings_mv, runtime.cause)
         else:
             event = Event(board.time_us, STOPPED, 0, 0, 0, service.cause if service else "")
         last = self._events[-1] if self._events else Event(0, STOPPED, 0, 0, 0)

@@ -7,6 +7,7 @@ at END_US or at the first change of a gate.
 
 import json
 import sys
+from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,10 +26,16 @@ _WRAP_AT_US = 50_000  # so that the first delay spans the wrap of the tick count
 
 class ScriptedDriver:
     tick_us = 1000
+    block_us = 500
+    lag_us = 0
+    noise_counts = (16, 16, 16)
+    zero_error_mv = 30
+    slots = (0, 1, 2)
+    wakes = False
 
     def __init__(self, short_cut_by: str) -> None:
         self.short_cut_by = short_cut_by
-        self.counts = [0, 0, 0]
+        self.blocks = array("H", (0, 0, 0))
         self.now_us = 0
         self.charge = self.discharge = self._armed = False
         self._trouble = 0
@@ -45,23 +52,26 @@ class ScriptedDriver:
         self._trouble = 0
         return trouble
 
-    def drive(self, charge: bool, discharge: bool, pull: int, armed: bool) -> None:
+    def look_back(self) -> int:
+        return 1
+
+    def drive(self, charge: bool, discharge: bool, armed: bool) -> None:
         self.charge = charge
         self.discharge = discharge
         self._armed = armed and self.short_cut_by == "guard"
 
     def cut(self) -> None:
-        self.drive(False, False, 0, False)
+        self.drive(False, False, False)
 
     def feed(self) -> None:
         pass
 
-    def rest(self, asleep: bool) -> None:
+    def pull(self, way: int) -> None:
         pass
 
     def advance(self, end_us: int) -> None:
         """To the next tick, the guard's cut or `end_us`, whichever comes first."""
-        if not (self._armed and self.counts[2] >= self._short_count):
+        if not (self._armed and self.blocks[2] >= self._short_count):
             self._cut_us = None
         elif self._cut_us is None:
             self._cut_us = self.now_us + self._short_us
@@ -89,7 +99,7 @@ def main() -> None:
     runtime.resume()
     while line := sys.stdin.readline():
         end_us, *counts = (int(word) for word in line.split())
-        driver.counts = counts
+        driver.blocks[:] = array("H", counts)
         gates = driver.charge, driver.discharge
         while driver.now_us < end_us and gates == (driver.charge, driver.discharge):
             driver.advance(end_us)

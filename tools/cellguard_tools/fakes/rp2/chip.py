@@ -20,7 +20,7 @@ from cellguard_tools.fakes.serial import SerialPort, UsbCdc
 
 # A callback runs in one instant, and sees the chip as it was at its start. What it writes to a pin arrives
 # this long after that start, as measured on the emulator.
-GATE_WRITE_US = 370
+GATE_WRITE_US = 330
 
 _QUIET_GPIO = 23  # on a Pico without a radio, this takes the regulator out of its power-saving mode
 _TIME_HIGH, _TIME_LOW = 0x24, 0x28
