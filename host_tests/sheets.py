@@ -31,11 +31,26 @@ class Sheet(NamedTuple):
 
     @property
     def family(self):
-        return self.name.split("-")[0]
+        return {"BQ": "BQ2970", "XB": "XB"}.get(self.name[:2], self.name.split("-")[0])
+
+    @property
+    def v_cha(self):
+        """vm at or below this shows a charger in overdischarge."""
+        return -700 if self.family in ("BQ2970", "AP9101C") else self.v_ci
+
+    @property
+    def v_ov(self):
+        """Charger overvoltage across the pack, and its release."""
+        return (8000, 7300) if self.family == "AP9101C" else None
+
+    def release_us(self, fault):
+        if self.family != "BQ2970" or fault in ("zero_volt", "first_connection"):
+            return 0
+        return 12_000 if fault == "overcharge" else 8_000
 
     @property
     def charger_holds_overcharge(self):
-        return self.family in ("DV6240", "CM1006")
+        return self.family in ("DV6240", "CM1006", "BQ2970")
 
     @property
     def short_release_mv(self):
@@ -43,11 +58,12 @@ class Sheet(NamedTuple):
 
     @property
     def sleeps_above_half(self):
-        return self.name in ("DV6240-ACVD", "DV6240-ACWD", "DP8261-SCB")
+        named = ("DV6240-ACVD", "DV6240-ACWD", "DP8261-SCB", "DW01-P", "FS312F")
+        return self.name in named or self.family == "AP9101C"
 
     @property
     def sleeps(self):
-        return self.sleeps_above_half or self.family == "CM1006"
+        return self.sleeps_above_half or self.family in ("CM1006", "BQ2970", "XB")
 
     @property
     def overcharge_pulls_up(self):
@@ -61,6 +77,20 @@ def _dv6240(variant, v_cu, v_cr, v_du, v_dr, v_dip, v_cip, v_sip, delay_code, ze
     delays = 1_000_000, {1: 64_000, 2: 32_000}[delay_code], 16_000, 250, 8_000
     zero_volt = (700, None) if zero_volt_allowed else (None, 1200)
     return Sheet(f"DV6240-{variant}", v_cu, v_cr, v_du, v_dr, v_dip, v_sip, v_cip, *delays, *zero_volt)
+
+
+def _bq2970(name, ovp, ovp_ms, uvp, uvp_ms, occ, occ_ms, ocd, ocd_ms, scd):
+    delays = 1000 * ovp_ms, 1000 * uvp_ms, 1000 * ocd_ms, 250, 1000 * occ_ms
+    return Sheet(name, ovp, ovp - 100, uvp, uvp + 100, ocd, scd, occ, *delays, None, 640)
+
+
+def _ap9101c(code, *levels):
+    return Sheet(f"AP9101C-{code}", *levels, 1_000_000, 115_000, 10_000, 320, 10_000, 1200, None)
+
+
+def _xb(name, overcurrent_a, short_a, switch_mohm):
+    currents = int(overcurrent_a * switch_mohm), short_a * switch_mohm, -120
+    return Sheet(name, 4250, 4100, 2900, 3000, *currents, 130_000, 40_000, 10_000, 75, 130_000, 1200, None)
 
 
 # fmt: off
@@ -79,6 +109,21 @@ SHEETS = [
           1_000_000, 128_000, 8_000, 280, 8_000, None, 1200),
     Sheet("DP8231-SAC", 4000, 3800, 1800, 2000, 200, 500, -200,
           1_000_000, 100_000, 10_000, 300, 10_000, 1200, None),
+    Sheet("DW01A", 4300, 4100, 2400, 3000, 150, 1350, -700,
+          80_000, 40_000, 10_000, 5, None, None, 1200),
+    Sheet("DW01-P", 4250, 4050, 2400, 3000, 150, 1350, -700,
+          80_000, 40_000, 10_000, 5, None, 1200, None),
+    Sheet("FS312F", 4250, 4145, 2900, 3000, 150, 1350, -700,
+          200_000, 40_000, 10_000, 5, None, 1200, None),
+    _bq2970("BQ29700", 4275, 1250, 2800, 144, -100, 8, 100, 20, 500),
+    _bq2970("BQ29701", 4280, 1250, 2300, 144, -100, 8, 125, 8, 500),
+    _bq2970("BQ29702", 4350, 1000, 2800, 96, -155, 8, 160, 16, 300),
+    _bq2970("BQ29706", 3850, 1250, 2500, 144, -150, 8, 200, 8, 600),
+    _ap9101c("AA", 4375, 4175, 2500, 2900, 150, 700, -150),
+    _ap9101c("AN", 4225, 4025, 3200, 3400, 60, 450, -60),
+    _ap9101c("BR", 4280, 4080, 3000, 3300, 80, 500, -80),
+    _xb("XB8089D0", 10, 40, 20),
+    _xb("XB5358D0", 3.3, 20, 45),
 ]
 # fmt: on
 BY_NAME = {sheet.name: sheet for sheet in SHEETS}
@@ -90,6 +135,7 @@ class Ic:
     def __init__(self, sheet, running=True, **options):
         self.protector = sheet.protector(running=running, **options)
         self.now_us = 12_345
+        self._release_us = sheet.release_us("overcharge")
 
     def read(self, cell, vm=0, sense=None):
         before = self.protector.state
@@ -101,6 +147,10 @@ class Ic:
         self.read(*reading, **named)
         self.now_us += duration_us
         return self.read(*reading, **named)
+
+    def settle(self, *reading, **named):
+        """Hold a reading for the part's longest release delay."""
+        return self.hold(self._release_us, *reading, **named)
 
     @property
     def gates(self):
@@ -125,7 +175,9 @@ def histories(sheet, gaps_us=None):
         [3500] * 6 + _around(sheet.v_cu, sheet.v_cr, sheet.v_dl, sheet.v_dr, 1500, sheet.v_0in) + [0]
     ) | st.integers(0, 4800)
     vms = st.sampled_from(
-        [0] * 6 + _around(sheet.v_di, sheet.v_sh, sheet.v_ci, sheet.v_dr // 2) + [-2000, 3500]
+        [0] * 6
+        + _around(sheet.v_di, sheet.v_sh, sheet.v_ci, sheet.v_cha, sheet.v_dr // 2)
+        + [-4600, -2000, 3500]
     ) | st.integers(-3000, 4800)
     delays_us = _around(sheet.t_cu, sheet.t_dl, sheet.t_di, sheet.t_sh, sheet.t_ci)
     gaps = st.sampled_from(gaps_us or [1, 1000, *delays_us])

@@ -1,21 +1,22 @@
 """The one event type: a change of state, when it happened and what was measured then."""
 
-from cellguard import protector
+from cellguard import states
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 FAULT_NAMES = (
-    (protector.OVERCHARGE, "overcharge"),
-    (protector.OVERDISCHARGE, "overdischarge"),
-    (protector.DISCHARGE_OVERCURRENT, "discharge_overcurrent"),
-    (protector.SHORT_CIRCUIT, "short_circuit"),
-    (protector.CHARGE_OVERCURRENT, "charge_overcurrent"),
-    (protector.ZERO_VOLT, "zero_volt"),
-    (protector.FIRST_CONNECTION, "first_connection"),
-    (protector.SENSOR_FAULT, "sensor_fault"),
-    (protector.STOPPED, "stopped"),
+    (states.OVERCHARGE, "overcharge"),
+    (states.OVERDISCHARGE, "overdischarge"),
+    (states.DISCHARGE_OVERCURRENT, "discharge_overcurrent"),
+    (states.SHORT_CIRCUIT, "short_circuit"),
+    (states.CHARGE_OVERCURRENT, "charge_overcurrent"),
+    (states.ZERO_VOLT, "zero_volt"),
+    (states.FIRST_CONNECTION, "first_connection"),
+    (states.SENSOR_FAULT, "sensor_fault"),
+    (states.STOPPED, "stopped"),
+    (states.CHARGER_OVERVOLTAGE, "charger_overvoltage"),
 )
 
 
@@ -27,9 +28,9 @@ def describe(state: int) -> "dict[str, Any]":
     """A state as every JSON output shows it."""
     return {
         "faults": fault_names(state),
-        "asleep": bool(state & protector.ASLEEP),
-        "charge": not state & protector.CHARGE_OFF,
-        "discharge": not state & protector.DISCHARGE_OFF,
+        "asleep": bool(state & states.ASLEEP),
+        "charge": not state & states.CHARGE_OFF,
+        "discharge": not state & states.DISCHARGE_OFF,
     }
 
 
@@ -68,15 +69,15 @@ class Event:
 
     @property
     def asleep(self) -> bool:
-        return bool(self.state & protector.ASLEEP)
+        return bool(self.state & states.ASLEEP)
 
     @property
     def charge(self) -> bool:
-        return not self.state & protector.CHARGE_OFF
+        return not self.state & states.CHARGE_OFF
 
     @property
     def discharge(self) -> bool:
-        return not self.state & protector.DISCHARGE_OFF
+        return not self.state & states.DISCHARGE_OFF
 
     def to_dict(self) -> "dict[str, Any]":
         """The fields of the command contract: time_s, faults, asleep, charge and discharge."""

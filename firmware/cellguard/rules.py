@@ -12,6 +12,7 @@ from cellguard.parts import SLEEPS_ABOVE_HALF, SLEEPS_NEAR_CELL
 from cellguard.states import (
     ASLEEP,
     CHARGE_OVERCURRENT,
+    CHARGER_OVERVOLTAGE,
     DISCHARGE_OFF,
     DISCHARGE_OVERCURRENT,
     EITHER_OFF,
@@ -41,34 +42,58 @@ def transitions(
 ) -> "tuple[Transition, ...]":
     """The options are those of `Protector`."""
     groups = (
-        _discharge_releases(part),
+        _overdischarge_releases(part),
+        _overload_releases(part),
         _charge_releases(part),
         _start(part, first_connection_lock),
         _empty_cell(part, rides_sags),
+        _charger_overvoltage(part),
         _trips(part, has_sense),
         _sleep(part),
     )
     return tuple(row for group in groups for row in group)
 
 
-def _discharge_releases(part: "Part") -> "Iterator[Transition]":
-    charger = (VM, at_most, part.charge_overcurrent_mv)
-    no_load = (VM, below, part.discharge_overcurrent_mv)
-    recovered: list[Condition] = [(CELL, above, part.overdischarge_release_mv)]
-    if part.sleep == SLEEPS_ABOVE_HALF:
-        recovered.append((HALF, below, 0))
-    if part.sleep == SLEEPS_NEAR_CELL:
-        recovered.append(no_load)
-    yield Transition("charger", charger, (CELL, above, part.overdischarge_mv), clears=OVERDISCHARGE | ASLEEP)
-    yield Transition("cell recovered", *recovered, clears=OVERDISCHARGE | ASLEEP)
-    if part.sleep == SLEEPS_ABOVE_HALF:
-        yield Transition("wake", (HALF, at_most, 0), clears=ASLEEP)
-    if part.sleep == SLEEPS_NEAR_CELL:
-        yield Transition("wake", (PACK, at_least, NEAR_CELL_MV), clears=ASLEEP)
+def _release(name: str, *conditions: "Condition", after_us: "int | None", ends: int) -> Transition:
+    return Transition(name, *conditions, delay_us=after_us or 0, clears=ends)
 
-    yield Transition("load removed", no_load, clears=OVERLOAD)
+
+def _sleep_levels(part: "Part") -> "tuple[list[Condition], list[Condition], list[Condition]]":
+    """In overdischarge: what sends the part to sleep, what wakes it, and what lets it release at V_DR."""
+    if part.sleep == SLEEPS_ABOVE_HALF:
+        return [(HALF, above, 0)], [(HALF, at_most, 0)], [(HALF, below, 0)]
+    if part.sleep == SLEEPS_NEAR_CELL:
+        no_load = (VM, below, part.discharge_overcurrent_mv)
+        return [(PACK, below, NEAR_CELL_MV)], [(PACK, at_least, NEAR_CELL_MV)], [no_load]
+    if not part.wake_mv:
+        return [], [], []
+    awake: list[Condition] = [(PACK, at_least, part.wake_mv)]
+    if not part.sleep_mv:
+        return [(PACK, below, part.wake_mv)], awake, awake
+    awake.append((VM, at_most, part.sleep_mv))
+    return [(VM, above, part.sleep_mv)], awake, awake
+
+
+def _overdischarge_releases(part: "Part") -> "Iterator[Transition]":
+    _, waking, permitting = _sleep_levels(part)
+    charged = (VM, at_most, part.charger_mv), (CELL, above, part.overdischarge_mv)
+    recovered = (CELL, above, part.overdischarge_release_mv)
+    after_us, ends = part.overdischarge_release_us, OVERDISCHARGE | ASLEEP
+    yield _release("charger", *charged, after_us=after_us, ends=ends)
+    yield _release("cell recovered", recovered, *permitting, after_us=after_us, ends=ends)
+    if waking:
+        yield Transition("wake", *waking, clears=ASLEEP)
+
+
+def _overload_releases(part: "Part") -> "Iterator[Transition]":
+    no_load: Condition = (VM, below, part.discharge_overcurrent_mv)
+    removed = (PACK, at_least, part.overload_release_mv) if part.overload_release_mv else no_load
+    after_us = part.overload_release_us
+    yield _release("load removed", removed, after_us=after_us, ends=OVERLOAD)
     if part.short_releases_early:
-        yield Transition("short removed", (VM, below, part.short_circuit_mv), clears=SHORT_CIRCUIT)
+        yield _release(
+            "short removed", (VM, below, part.short_circuit_mv), after_us=after_us, ends=SHORT_CIRCUIT
+        )
     yield Transition("unlocked", no_load, clears=FIRST_CONNECTION)
 
 
@@ -77,9 +102,11 @@ def _charge_releases(part: "Part") -> "Iterator[Transition]":
     relaxed: list[Condition] = [(CELL, below, part.overcharge_release_mv)]
     if part.charger_holds_overcharge:
         relaxed.append((VM, at_least, part.charge_overcurrent_mv))
-    yield Transition("load", load, (CELL, below, part.overcharge_mv), clears=OVERCHARGE)
-    yield Transition("cell relaxed", *relaxed, clears=OVERCHARGE)
-    yield Transition("charger removed", (VM, above, part.charge_overcurrent_mv), clears=CHARGE_OVERCURRENT)
+    after_us = part.overcharge_release_us
+    yield _release("load", load, (CELL, below, part.overcharge_mv), after_us=after_us, ends=OVERCHARGE)
+    yield _release("cell relaxed", *relaxed, after_us=after_us, ends=OVERCHARGE)
+    removed, after_us = (VM, above, part.charge_overcurrent_mv), part.charge_overcurrent_release_us
+    yield _release("charger removed", removed, after_us=after_us, ends=CHARGE_OVERCURRENT)
     if part.zero_volt_charging:
         yield Transition("unpowered", (CELL, below, OPERATING_MV), clears=OVERCHARGE | CHARGE_OVERCURRENT)
         yield Transition("cell revived", (CELL, at_least, OPERATING_MV), clears=ZERO_VOLT)
@@ -104,6 +131,13 @@ def _empty_cell(part: "Part", rides_sags: bool) -> "Iterator[Transition]":
         yield Transition("empty", *empty, within=EITHER_OFF, sets=ZERO_VOLT)
         empty.append((SENSE, at_most, part.discharge_overcurrent_mv))
     yield Transition("empty", *empty, sets=ZERO_VOLT)
+
+
+def _charger_overvoltage(part: "Part") -> "Iterator[Transition]":
+    trip_mv, release_mv = part.charger_overvoltage_mv, part.charger_overvoltage_release_mv
+    if trip_mv and release_mv:
+        yield Transition("charger lowered", (PACK, below, release_mv), clears=CHARGER_OVERVOLTAGE)
+        yield Transition("charger overvoltage", (PACK, above, trip_mv), sets=CHARGER_OVERVOLTAGE)
 
 
 def _trips(part: "Part", has_sense: bool) -> "Iterator[Transition]":
@@ -151,7 +185,6 @@ def _trips(part: "Part", has_sense: bool) -> "Iterator[Transition]":
 
 
 def _sleep(part: "Part") -> "Iterator[Transition]":
-    if part.sleep == SLEEPS_ABOVE_HALF:
-        yield Transition("sleep", (HALF, above, 0), within=OVERDISCHARGE, sets=ASLEEP)
-    if part.sleep == SLEEPS_NEAR_CELL:
-        yield Transition("sleep", (PACK, below, NEAR_CELL_MV), within=OVERDISCHARGE, sets=ASLEEP)
+    sleeping = _sleep_levels(part)[0]
+    if sleeping:
+        yield Transition("sleep", *sleeping, within=OVERDISCHARGE, sets=ASLEEP)

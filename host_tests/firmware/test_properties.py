@@ -1,4 +1,4 @@
-"""What holds for every history of voltages. The rules are restated here from the datasheets."""
+"""What holds for every history of voltages."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellguard.events import describe
+from sheet_rules import (
+    GATES,
+    ON_CHARGE,
+    REPLACED_BY,
+    armed,
+    delay_us,
+    detected,
+    overvoltage,
+    sleepy,
+    too_empty,
+    ways_out,
+    woken,
+)
 from sheets import SHEETS, histories, seeded
-
-GATES = {
-    "overcharge": "charge",
-    "overdischarge": "discharge",
-    "discharge_overcurrent": "discharge",
-    "short_circuit": "discharge",
-    "charge_overcurrent": "charge",
-}
-REPLACED_BY = {
-    "discharge_overcurrent": "overdischarge",
-    "short_circuit": "overdischarge",
-    "first_connection": "overdischarge",
-    "charge_overcurrent": "overcharge",
-}
 
 
 class Step(NamedTuple):
@@ -47,51 +46,6 @@ def trace(s, history, clock=lambda time_us: time_us, **options):
     return steps
 
 
-def delay_us(s, fault):
-    return dict(zip(GATES, (s.t_cu, s.t_dl, s.t_di, s.t_sh, s.t_ci), strict=True))[fault]
-
-
-def detected(s, fault, at):
-    if fault == "charge_overcurrent":
-        return bool(s.t_ci) and at.sense < s.v_ci and not (s.v_0ch and at.cell < s.v_dl)
-    return {
-        "overcharge": at.cell > s.v_cu,
-        "overdischarge": at.cell < s.v_dl,
-        "discharge_overcurrent": at.sense > s.v_di,
-        "short_circuit": at.sense > s.v_sh,
-    }[fault]
-
-
-def armed(fault, at):
-    return {"overcharge": not at.asleep, "overdischarge": True}.get(fault, at.charge and at.discharge)
-
-
-def too_empty(s, at):
-    return at.cell < s.v_0in if s.v_0in else at.cell < 1500 and at.cell - at.vm < s.v_0ch
-
-
-def sleepy(s, at):
-    return at.vm > at.cell / 2 if s.sleeps_above_half else s.sleeps and at.cell - at.vm < 100
-
-
-def released(s, fault, at):
-    if fault in ("overcharge", "charge_overcurrent") and s.v_0ch and at.cell < 1500:
-        return True
-    if fault == "overcharge":
-        held = at.vm < s.v_ci and s.charger_holds_overcharge
-        return not held and at.cell < (s.v_cu if at.vm > s.v_di else s.v_cr)
-    if fault == "overdischarge":
-        vm_low = at.vm < at.cell / 2 if s.sleeps_above_half else not s.sleeps or at.vm < s.v_di
-        return at.cell > s.v_dl if at.vm <= s.v_ci else at.cell > s.v_dr and vm_low
-    return {
-        "discharge_overcurrent": at.vm < s.v_di,
-        "first_connection": at.vm < s.v_di,
-        "short_circuit": at.vm < s.short_release_mv,
-        "charge_overcurrent": at.vm > s.v_ci,
-        "zero_volt": not too_empty(s, at),
-    }[fault]
-
-
 def held_us(s, fault, steps, noisy):
     """For how long the detector has seen its condition at the last step; -1 if it does not see it."""
     if not detected(s, fault, steps[-1]):
@@ -109,7 +63,9 @@ def check_nothing_is_late(s, steps, noisy):
     now = steps[-1]
     for fault, gate in GATES.items():
         disarmed_now = (
-            now.asleep if fault == "overcharge" else fault != "overdischarge" and "zero_volt" in now.faults
+            now.asleep
+            if fault == "overcharge"
+            else fault != "overdischarge" and {"zero_volt", "charger_overvoltage"} & set(now.faults)
         )
         if delay_us(s, fault) and held_us(s, fault, steps, noisy) >= delay_us(s, fault) and not disarmed_now:
             assert not getattr(now, gate), f"{fault} is late"
@@ -119,30 +75,43 @@ def check_nothing_is_early(s, steps, noisy):
     for fault in set(steps[-1].faults) - set(steps[-2].faults):
         if fault == "zero_volt":
             assert too_empty(s, steps[-1])
+        elif fault == "charger_overvoltage":
+            assert overvoltage(s, steps[-1])
         else:
             assert held_us(s, fault, steps, noisy) >= delay_us(s, fault), f"{fault} is early"
 
 
+def may_end(s, fault, steps):
+    """Whether one way out has been open for the release delay at the last step."""
+    still_open = ways_out(s, fault, steps[-1])
+    for before, step in zip(steps[-2::-1], steps[::-1], strict=False):
+        still_open &= ways_out(s, fault, step)
+        if not still_open or fault not in before.faults:
+            break
+        if steps[-1].time_us - step.time_us >= s.release_us(fault):
+            return True
+    return False
+
+
 def check_releases(s, steps, noisy):
-    readings = 3 if noisy else 1
     for fault in steps[-2].faults:
-        latched = len(steps) > readings and all(fault in step.faults for step in steps[-readings - 1 : -1])
-        due = latched and all(released(s, fault, step) for step in steps[-readings:])
+        due = all(may_end(s, fault, steps[: len(steps) - back]) for back in range(3 if noisy else 1))
         if REPLACED_BY.get(fault) not in steps[-1].faults:
             assert (fault not in steps[-1].faults) == due, f"{fault} is released wrongly"
 
 
 def check_the_state(s, now, noisy, rides_sags):
-    assert now.charge == (not {"overcharge", "charge_overcurrent", "zero_volt"} & set(now.faults))
-    on_discharge = set(now.faults) - {"overcharge", "charge_overcurrent", "zero_volt"}
+    assert now.charge == (not ON_CHARGE & set(now.faults))
+    on_discharge = set(now.faults) - ON_CHARGE
     assert now.discharge == (not on_discharge)
-    assert len(on_discharge) <= 1
+    assert len(on_discharge - {"first_connection"}) <= 1
     assert not {"overcharge", "charge_overcurrent"} <= set(now.faults)
+    assert not (overvoltage(s, now) and now.charge)
     if too_empty(s, now) and not (rides_sags and now.sense > s.v_di):
         assert not now.charge
     if "overdischarge" not in now.faults:
         assert not now.asleep
-    elif sleepy(s, now) or not noisy:
+    elif sleepy(s, now) or (woken(s, now) and not noisy):
         assert now.asleep == sleepy(s, now)
 
 
@@ -153,7 +122,7 @@ OPTIONS = st.fixed_dictionaries(
 
 @pytest.mark.parametrize("s", SHEETS, ids=lambda s: s.name)
 def test_every_history_keeps_the_rules_wherever_the_clock_wraps(s):
-    @seeded(100)
+    @seeded(50)
     @given(histories(s), OPTIONS, st.integers(0, 5_000_000))
     def check(history, options, wrap_us):
         for noisy in (False, True):

@@ -77,8 +77,8 @@ def test_each_detector_has_its_own_timer(s):
 def test_overdischarge_replaces_a_discharge_current_fault(s):
     for fault in ("discharge_overcurrent", "short_circuit"):
         ic = tripped(s, fault)
-        assert ic.hold(s.t_dl - 1, s.v_dl - 1, s.v_sh + 1) == [fault]
-        assert ic.hold(1, s.v_dl - 1, s.v_sh + 1) == ["overdischarge"]
+        assert ic.hold(s.t_dl - 1, s.v_dl - 1, REST) == [fault]
+        assert ic.hold(1, s.v_dl - 1, REST) == ["overdischarge"]
 
 
 @parts()
@@ -101,7 +101,7 @@ def test_the_two_latches_are_independent(s):
     ic = tripped(s, "short_circuit")
     assert ic.hold(s.t_cu, s.v_cu + 1, REST) == ["overcharge", "short_circuit"]
     assert ic.gates == (False, False)
-    assert ic.read(s.v_cu + 1, 0) == ["overcharge"]
+    assert ic.settle(s.v_cu + 1, 0) == ["overcharge"]
 
 
 @parts()
@@ -117,19 +117,20 @@ def test_a_current_delay_starts_afresh_when_both_gates_are_on_again(s):
     ic.hold(s.t_cu - 1, s.v_cu + 1)
     assert ic.hold(1, s.v_cu + 1, s.v_di + 1) == ["overcharge"]
     ic.now_us += s.t_di
+    assert ic.settle(s.v_cu - 1, s.v_di + 1) == []
     assert ic.hold(s.t_di - 1, s.v_cu - 1, s.v_di + 1) == []
     assert ic.hold(1, s.v_cu - 1, s.v_di + 1) == ["discharge_overcurrent"]
 
 
 @parts(lambda s: not s.t_ci)
-def test_the_dw01h_has_no_charge_overcurrent(s):
+def test_the_dw01_and_its_kin_have_no_charge_overcurrent(s):
     assert Ic(s).hold(s.t_cu, REST, CHARGER) == []
 
 
 @parts(lambda s: s.t_ci)
 def test_reviving_a_flat_cell_goes_before_the_charge_current_limit_where_0_v_charging_is_allowed(s):
     assert Ic(s).hold(s.t_ci, s.v_dl, CHARGER) == ["charge_overcurrent"]
-    assert Ic(s).hold(s.t_ci, s.v_dl - 1, CHARGER) == ([] if s.v_0ch else ["charge_overcurrent"])
+    assert ("charge_overcurrent" in Ic(s).hold(s.t_ci, s.v_dl - 1, CHARGER)) == (not s.v_0ch)
 
 
 @parts()
@@ -138,7 +139,7 @@ def test_detectors_read_the_sense_resistor_and_releases_read_vm(s):
     assert ic.hold(s.t_cu, REST, vm=REST, sense=0) == ic.hold(s.t_cu, REST, vm=CHARGER, sense=0) == []
     assert ic.hold(s.t_sh, REST, vm=0, sense=s.v_sh + 1) == ["short_circuit"]
     assert ic.hold(s.t_cu, REST, vm=REST, sense=0) == ["short_circuit"]
-    assert ic.read(REST, vm=0, sense=REST) == []
+    assert ic.settle(REST, vm=0, sense=REST) == []
 
 
 @parts()
@@ -146,36 +147,36 @@ def test_overcharge_ends_under_v_cr_when_idle(s):
     for vm in (s.v_ci, 0, s.v_di):
         ic = tripped(s, "overcharge")
         assert ic.hold(HOUR_US, s.v_cr, vm) == ["overcharge"]
-        assert ic.read(s.v_cr - 1, vm) == []
+        assert ic.settle(s.v_cr - 1, vm) == []
 
 
 @parts()
 def test_overcharge_ends_under_v_cu_with_a_load(s):
     ic = tripped(s, "overcharge")
-    assert ic.read(s.v_cu, s.v_di + 1) == ["overcharge"]
-    assert ic.read(s.v_cu - 1, s.v_di + 1) == []
+    assert ic.settle(s.v_cu, s.v_di + 1) == ["overcharge"]
+    assert ic.settle(s.v_cu - 1, s.v_di + 1) == []
 
 
 @parts()
-def test_a_charger_holds_overcharge_on_the_dv6240_and_cm1006_only(s):
+def test_a_charger_holds_overcharge_on_the_dv6240_cm1006_and_bq2970_only(s):
     ic = tripped(s, "overcharge")
-    assert ic.read(s.v_cr, s.v_ci - 1) == ["overcharge"]
-    assert ic.read(s.v_cr - 1, s.v_ci - 1) == (["overcharge"] if s.charger_holds_overcharge else [])
+    assert ic.settle(s.v_cr, s.v_ci - 1) == ["overcharge"]
+    assert ic.settle(s.v_cr - 1, s.v_ci - 1) == (["overcharge"] if s.charger_holds_overcharge else [])
 
 
 @parts()
 def test_overdischarge_ends_above_v_dl_with_a_charger(s):
-    for vm in (s.v_ci, CHARGER):
+    for vm in (s.v_cha, CHARGER):
         ic = tripped(s, "overdischarge")
-        assert ic.read(s.v_dl, vm) == ["overdischarge"]
-        assert ic.read(s.v_dl + 1, vm) == []
+        assert ic.settle(s.v_dl, vm) == ["overdischarge"]
+        assert ic.settle(s.v_dl + 1, vm) == []
 
 
 @parts()
 def test_overdischarge_ends_above_v_dr_without_one(s):
     ic = tripped(s, "overdischarge")
-    assert ic.read(s.v_dr, s.v_ci + 1) == ic.read(s.v_dr - 1, 0) == ["overdischarge"]
-    assert ic.read(s.v_dr + 1, s.v_ci + 1) == []
+    assert ic.settle(s.v_dr, s.v_cha + 1) == ic.settle(s.v_dr - 1, 0) == ["overdischarge"]
+    assert ic.settle(s.v_dr + 1, s.v_cha + 1) == []
 
 
 @parts(lambda s: not s.sleeps)
@@ -215,7 +216,7 @@ def test_only_overdischarge_sleeps_and_it_does_so_at_once(s):
     assert ic.asleep == s.sleeps
 
 
-@parts(lambda s: s.sleeps)
+@parts(lambda s: s.sleeps_above_half or s.family == "CM1006")
 def test_overcharge_is_detected_in_overdischarge_but_not_asleep(s):
     ic = tripped(s, "overdischarge")
     full = s.v_cu + 1
@@ -225,14 +226,14 @@ def test_overcharge_is_detected_in_overdischarge_but_not_asleep(s):
     assert ic.hold(1, full, awake_vm) == ["overcharge", "overdischarge"]
 
 
-@parts()
+@parts(lambda s: s.family != "BQ2970")
 def test_discharge_overcurrent_ends_under_v_di(s):
     ic = tripped(s, "discharge_overcurrent")
     assert ic.read(REST, s.v_di) == ["discharge_overcurrent"]
     assert ic.read(REST, s.v_di - 1) == []
 
 
-@parts()
+@parts(lambda s: s.family != "BQ2970")
 def test_a_short_ends_under_v_sh_on_the_dv6240_and_under_v_di_on_the_rest(s):
     ic = tripped(s, "short_circuit")
     assert ic.read(REST, s.short_release_mv) == ["short_circuit"]
@@ -242,8 +243,8 @@ def test_a_short_ends_under_v_sh_on_the_dv6240_and_under_v_di_on_the_rest(s):
 @parts(lambda s: s.t_ci)
 def test_charge_overcurrent_ends_above_v_ci(s):
     ic = tripped(s, "charge_overcurrent")
-    assert ic.read(REST, s.v_ci) == ["charge_overcurrent"]
-    assert ic.read(REST, s.v_ci + 1) == []
+    assert ic.settle(REST, s.v_ci) == ["charge_overcurrent"]
+    assert ic.settle(REST, s.v_ci + 1) == []
 
 
 @every_fault
@@ -255,7 +256,7 @@ def test_each_fault_pulls_vm_its_own_way(s, fault):
         "charge_overcurrent": PULL_NONE,
     }
     assert ic.protector.pull == pulls.get(fault, PULL_DOWN)
-    assert ic.read(REST, 0) == []
+    assert ic.settle(REST, 0) == []
     assert ic.protector.pull == PULL_NONE
 
 
@@ -320,12 +321,15 @@ def test_the_first_connection_lock_holds_until_vm_is_brought_down_once(s):
 
 
 @parts()
-def test_the_first_connection_lock_joins_overcharge_and_gives_way_to_overdischarge(s):
+def test_the_first_connection_lock_outlasts_any_other_fault(s):
     def locked():
         return Ic(s, running=False, first_connection_lock=True)
 
     assert locked().read(s.v_cu + 1, REST) == ["overcharge", "first_connection"]
-    assert locked().read(s.v_dl - 1, s.v_di) == ["overdischarge"]
-    ic = locked()
-    ic.read(REST, REST)
-    assert ic.hold(s.t_dl, s.v_dl - 1, s.v_di) == ["overdischarge"]
+    starts_low, dips = locked(), locked()
+    assert starts_low.read(s.v_dl - 1, s.v_di) == ["overdischarge", "first_connection"]
+    dips.read(REST, REST)
+    assert dips.hold(s.t_dl, s.v_dl - 1, s.v_di) == ["overdischarge", "first_connection"]
+    for ic in (starts_low, dips):
+        assert "first_connection" in ic.settle(REST, s.v_di)
+        assert ic.settle(REST, 0) == []

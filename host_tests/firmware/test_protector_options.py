@@ -54,7 +54,7 @@ def test_when_noisy_only_a_reading_past_the_threshold_trips(s):
     assert ic.read(REST, 0) == []
 
 
-@every_part
+@pytest.mark.parametrize("s", [s for s in SHEETS if not s.release_us("short_circuit")], ids=lambda s: s.name)
 def test_when_noisy_a_release_needs_three_readings_in_a_row_every_time(s):
     ic = Ic(s, noisy=True)
     for _ in range(2):
@@ -82,8 +82,9 @@ def test_when_noisy_each_release_is_confirmed_by_itself():
 
 @every_part
 def test_a_short_that_flattens_the_cell_is_a_short_where_sags_are_ridden_out(s):
-    assert Ic(s, rides_sags=True).hold(s.t_sh, 1100, 1100) == ["short_circuit"]
-    assert Ic(s).hold(s.t_sh, 1100, 1100) == ["zero_volt"]
+    flat = (s.v_0in or 1500) - 1
+    assert Ic(s, rides_sags=True).hold(s.t_sh, flat, flat, sense=s.v_sh + 1) == ["short_circuit"]
+    assert Ic(s).hold(s.t_sh, flat, flat, sense=s.v_sh + 1) == ["zero_volt"]
 
 
 @every_part

@@ -1,4 +1,4 @@
-"""Refresh the generated tables in Markdown files: `python -m cellguard_tools.docs FILE ...`."""
+"""Refresh the generated tables in Markdown and Python files: `python -m cellguard_tools.docs FILE ...`."""
 
 import pkgutil
 import re
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-_BLOCK = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end generated -->)", re.DOTALL)
+_BLOCK = re.compile(r"((?:<!--|#) generated: (\S+)(?: -->)?\n).*?( *(?:<!--|#) end generated)", re.DOTALL)
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:
@@ -16,7 +16,12 @@ def markdown_table(rows: Sequence[Sequence[str]]) -> str:
 
 def refreshed(text: str) -> str:
     """`text` with each marked block filled by the function that its mark names."""
-    return _BLOCK.sub(lambda block: f"{block[1]}{pkgutil.resolve_name(block[2])().strip()}\n{block[3]}", text)
+
+    def filled(block: re.Match[str]) -> str:
+        content = pkgutil.resolve_name(block[2])().strip("\n")
+        return f"{block[1]}{content}\n{block[3]}"
+
+    return _BLOCK.sub(filled, text)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""Parts as the host knows them: the firmware's typical values, with the datasheets' limits."""
+"""Parts as the host knows them: each family's data file, and users' own part files."""
 
 from cellguard_tools.parts.arguments import add_part_argument, part_from
-from cellguard_tools.parts.catalogue import Datasheet, all_parts
-from cellguard_tools.parts.own import load_part
+from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.parts.datasheet import Datasheet
+from cellguard_tools.parts.own import load_part, read_part
 
-__all__ = ["Datasheet", "add_part_argument", "all_parts", "load_part", "part_from"]
+__all__ = ["Datasheet", "add_part_argument", "all_parts", "load_part", "part_from", "read_part"]

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from cellguard_tools.parts.catalogue import Datasheet
+from cellguard_tools.parts.datasheet import Datasheet
 from cellguard_tools.parts.own import load_part
 
 

@@ -2,17 +2,22 @@
 
 import argparse
 import json
+import textwrap
 from typing import Any
 
 from cellguard import parts
 from cellguard_tools.parts import tables
 from cellguard_tools.parts.arguments import load_and_warn
-from cellguard_tools.parts.catalogue import Datasheet, all_parts
+from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.parts.datasheet import Datasheet, Spread
+from cellguard_tools.parts.description import SECTIONS
 from cellguard_tools.units import format_quantity, positive_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="a part, or your own part file (.toml)")
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="a part, a family, or your own part file (.toml)"
+    )
     parser.add_argument(
         "--resistance",
         metavar="R",
@@ -29,15 +34,25 @@ def run(args: argparse.Namespace) -> int:
         return 0
     if args.name is None:
         print(tables.aligned(tables.overview(sheets)))
-        print("\nTypical values. `cellguard parts NAME` gives a part's limits, delays and rules.")
+        print(
+            "\nTypical trip levels. Charging is the limit on the charging current.\n"
+            "`cellguard parts NAME` gives a part's limits and rules, or how a family's parts differ."
+        )
     else:
-        [sheet] = sheets
-        print(f"{sheet.name}, for one {sheet.chemistry} cell, at 25 °C\n")
-        print(tables.aligned(tables.limits(sheet)), tables.aligned(tables.rules(sheet)), sep="\n\n")
+        _show(*sheets)
     if resistance_ohm is not None:
         print(f"\nTrip currents through {format_quantity(resistance_ohm, 'ohm')}, min / typical / max:")
         print(tables.aligned(tables.currents(sheets, resistance_ohm)))
     return 0
+
+
+def _show(sheet: Datasheet) -> None:
+    print(f"{sheet.name}, for one {sheet.chemistry} cell, at 25 °C")
+    if origin := tables.origin(sheet):
+        print(origin)
+    print("", tables.aligned(tables.limits(sheet)), "", tables.aligned(tables.rules(sheet)), sep="\n")
+    if remarks := tables.remarks(sheet):
+        print("", *(textwrap.fill(remark, 100, subsequent_indent="  ") for remark in remarks), sep="\n")
 
 
 def _fields(sheet: Datasheet, resistance_ohm: float | None) -> dict[str, Any]:
@@ -48,13 +63,26 @@ def _fields(sheet: Datasheet, resistance_ohm: float | None) -> dict[str, Any]:
     fields = {
         "family": sheet.family,
         "chemistry": sheet.chemistry,
-        "thresholds_v": spreads(parts.THRESHOLDS, 1e3),
-        "delays_s": spreads(parts.DELAYS, 1e6),
+        "thresholds_v": spreads(tables.LEVELS, 1e3),
+        "delays_s": spreads(tables.DELAYS, 1e6),
         "options": {name: getattr(sheet.part, name) for name in (*parts.SWITCHES, "sleep")},
         "pull_up_ohm": sheet.pull_up_ohm,
         "pull_down_ohm": sheet.pull_down_ohm,
+        "pull_down_a": sheet.pull_down_a,
+        "own_resistance_ohm": sheet.resistance_ohm,
+        "maker": sheet.maker or None,
+        "source": sheet.source or None,
+        "revision": sheet.revision or None,
+        "assumed": {
+            f"{section}.{key}": sheet.assumed[name]
+            for section, names in SECTIONS.items()
+            for key, name in names.items()
+            if name in sheet.assumed
+        },
+        "notes": list(sheet.notes),
         "warnings": list(sheet.warnings),
     }
+    resistance_ohm = sheet.resistance_ohm or resistance_ohm
     if resistance_ohm is not None:
         currents = tables.trip_currents_a(sheet, resistance_ohm)
         fields["resistance_ohm"] = resistance_ohm
@@ -62,6 +90,6 @@ def _fields(sheet: Datasheet, resistance_ohm: float | None) -> dict[str, Any]:
     return fields
 
 
-def _spread(values: tables.Spread, divisor: float) -> dict[str, float | None]:
+def _spread(values: Spread, divisor: float) -> dict[str, float | None]:
     scaled = (None if value is None else round(value / divisor, 9) for value in values)
     return dict(zip(("min", "typ", "max"), scaled, strict=True))

@@ -2,19 +2,27 @@
 
 from collections.abc import Sequence
 
-from cellguard import parts
-from cellguard_tools.docs import markdown_table
-from cellguard_tools.parts.catalogue import Datasheet, all_parts
+from cellguard import parts, states
+from cellguard.rules import transitions
+from cellguard_tools.parts import wording
+from cellguard_tools.parts.datasheet import CURRENT_FAULTS, Datasheet, Spread
 from cellguard_tools.units import format_quantity
 
 Rows = Sequence[Sequence[str]]  # the first is the heading
-Spread = tuple[float | None, float, float | None]  # minimum, typical, maximum
 
-_CURRENT_FAULTS = ("discharge_overcurrent", "short_circuit", "charge_overcurrent")
-_SLEEP = {
-    parts.NEVER_SLEEPS: "recovers by itself",
-    parts.SLEEPS_ABOVE_HALF: "sleeps while vm is above half the cell",
-    parts.SLEEPS_NEAR_CELL: "sleeps while vm is within 0.1 V of the cell",
+LEVELS = parts.THRESHOLDS + parts.MORE_THRESHOLDS
+DELAYS = parts.DELAYS + parts.RELEASE_DELAYS
+_ASSUMED = " †"
+_LABELS = {
+    "overload_release_mv": "Overload release, across the pack",
+    "wake_mv": "Wakes at, across the pack",
+    "sleep_mv": "Sleeps with vm above",
+    "pull_up": "Pull-up on vm",
+    "pull_down": "Pull-down on vm",
+    "resistance": "Own FET",
+    "zero_volt_charging": "0 V charging",
+    "sleep": "Sleep in overdischarge",
+    "short_releases_early": "Release of a short",
 }
 
 
@@ -23,7 +31,7 @@ def format_field(field: str, value: float | None) -> str:
         return "–"
     if field.endswith("_us"):
         return format_quantity(value / 1e6, "s")
-    return f"{value:g} mV" if field[:-3] in _CURRENT_FAULTS else f"{value / 1000:.3f} V"
+    return f"{value:g} mV" if field[:-3] in CURRENT_FAULTS else f"{value / 1000:.3f} V"
 
 
 def spread(sheet: Datasheet, field: str) -> Spread:
@@ -31,94 +39,151 @@ def spread(sheet: Datasheet, field: str) -> Spread:
     return low, getattr(sheet.part, field), high
 
 
-def trip_currents_a(sheet: Datasheet, resistance_ohm: float) -> dict[str, Spread]:
-    """The size of the current at which each protection trips: least, typical and most."""
+def trip_currents_a(sheet: Datasheet, resistance_ohm: float | None) -> dict[str, Spread]:
+    """The size of the current at which each protection trips. A part with its own FET ignores the path."""
+    if sheet.currents_a or resistance_ohm is None:
+        return sheet.currents_a
     currents: dict[str, Spread] = {}
-    for fault in _CURRENT_FAULTS:
+    for fault in CURRENT_FAULTS:
         if getattr(sheet.part, f"{fault}_us") is not None:
-            low, typical, high = (abs(mv or 0) / 1e3 / resistance_ohm for mv in spread(sheet, f"{fault}_mv"))
-            currents[fault] = (min(low, high), typical, max(low, high))
+            low, high = (mv and abs(mv) / 1e3 / resistance_ohm for mv in sheet.limits[f"{fault}_mv"])
+            typical = getattr(sheet.part, f"{fault}_mv") / 1e3 / resistance_ohm
+            currents[fault] = (low, typical, high) if typical > 0 else (high, -typical, low)
     return currents
 
 
-def overview(sheets: Sequence[Datasheet]) -> Rows:
-    fields = ("overcharge_mv", "overdischarge_mv", *(f"{fault}_mv" for fault in _CURRENT_FAULTS))
-    rows = [["Part", "Overcharge", "Overdischarge", "Overcurrent", "Short", "Charge overcurrent"]]
-    rows[0] += ["0 V charging", "Sleeps", "Cell"]
-    for sheet in sheets:
-        part = sheet.part
-        levels = [getattr(part, field) if getattr(part, f"{field[:-3]}_us") else None for field in fields]
-        zero_volt = "allowed" if part.zero_volt_charging else "inhibited"
-        sleeps = "no" if part.sleep == parts.NEVER_SLEEPS else "yes"
-        rows.append([part.name, *map(format_field, fields, levels), zero_volt, sleeps, sheet.chemistry])
-    return rows
-
-
-def limits(sheet: Datasheet) -> Rows:
-    rows = [["", "Min", "Typical", "Max"]]
-    for field in parts.THRESHOLDS + parts.DELAYS:
-        if getattr(sheet.part, field) is not None:
-            rows.append([_label(sheet, field), *(format_field(field, it) for it in spread(sheet, field))])
-    return rows
-
-
-def _label(sheet: Datasheet, field: str) -> str:
+def label(sheet: Datasheet, field: str) -> str:
     if field == "zero_volt_mv":
         return "Least charger for a 0 V cell" if sheet.part.zero_volt_charging else "Least cell to be charged"
     if field == "charge_overcurrent_mv" and sheet.part.charge_overcurrent_us is None:
         return "Charger detection"
-    return field[:-3].replace("_", " ").capitalize() + (" delay" if field in parts.DELAYS else "")
+    words = field.removesuffix("_mv").removesuffix("_us").replace("_", " ").capitalize()
+    return _LABELS.get(field, words + (" delay" if field.endswith("_us") else ""))
+
+
+def cells(sheet: Datasheet, field: str) -> list[str]:
+    """Minimum, typical and maximum, in amps where the sheet gives them so."""
+    if field.endswith("_mv") and field[:-3] in sheet.currents_a:
+        return ["–" if it is None else f"{_three_digits(it)} A" for it in sheet.currents_a[field[:-3]]]
+    return [format_field(field, it) for it in spread(sheet, field)]
+
+
+def mark(sheet: Datasheet, field: str) -> str:
+    return _ASSUMED if field in sheet.assumed else ""
+
+
+def overview(sheets: Sequence[Datasheet]) -> Rows:
+    fields = ("overcharge_mv", "overdischarge_mv", *(f"{fault}_mv" for fault in CURRENT_FAULTS))
+    rows = [
+        [
+            "Part",
+            "Cell",
+            "Overcharge",
+            "Overdischarge",
+            "Overcurrent",
+            "Short",
+            "Charging",
+            "From 0 V",
+            "Sleeps",
+            "Maker",
+        ]
+    ]
+    for sheet in sheets:
+        part = sheet.part
+        levels = [cells(sheet, field)[1] if getattr(part, f"{field[:-3]}_us") else "–" for field in fields]
+        options = (_yes(part.zero_volt_charging), _yes(part.sleep != parts.NEVER_SLEEPS))
+        rows.append([part.name, sheet.chemistry, *levels, *options, sheet.maker or "–"])
+    return rows
+
+
+def differences(sheets: Sequence[Datasheet]) -> Rows:
+    """A column for each part, and a row for each typical value or option in which they are not all alike."""
+    columns = [_summary(sheet) for sheet in sheets]
+    rows = [["", *(sheet.name for sheet in sheets)]]
+    for key in dict.fromkeys(key for column in columns for key in column):
+        values = [column.get(key, "–") for column in columns]
+        if len(set(values)) > 1:
+            rows.append([key, *values])
+    return rows
+
+
+def _summary(sheet: Datasheet) -> dict[str, str]:
+    part = sheet.part
+    figures = (field for field in LEVELS + DELAYS if field in sheet.limits and field != "zero_volt_mv")
+    return {
+        "Maker": sheet.maker or "–",
+        "Cell": sheet.chemistry,
+        **{label(sheet, field): cells(sheet, field)[1] for field in figures},
+        "0 V charging": _yes(part.zero_volt_charging),
+        "Sleeps": _yes(part.sleep != parts.NEVER_SLEEPS),
+        "Own FET": format_quantity(sheet.resistance_ohm, "ohm") if sheet.resistance_ohm else "–",
+    }
+
+
+def limits(sheet: Datasheet) -> Rows:
+    rows = [["", "Min", "Typical", "Max"]]
+    for field in LEVELS + DELAYS:
+        if field in sheet.limits:
+            rows.append([label(sheet, field) + mark(sheet, field), *cells(sheet, field)])
+    for name, values in sheet.circuit.items():
+        field, _, unit = name.rpartition("_")
+        texts = ("–" if it is None else format_quantity(it, "A" if unit == "a" else unit) for it in values)
+        rows.append([label(sheet, field) + mark(sheet, field), *texts])
+    return rows
 
 
 def rules(sheet: Datasheet) -> Rows:
-    part = sheet.part
-    short_release = "short circuit" if part.short_releases_early else "overcurrent"
-    pull_up, pull_down = (format_quantity(ohm, "ohm") for ohm in (sheet.pull_up_ohm, sheet.pull_down_ohm))
-    return [
-        ["Charging at 0 V", "allowed" if part.zero_volt_charging else "inhibited"],
-        ["In overdischarge", _SLEEP[part.sleep]],
-        ["A charger holds overcharge", "yes" if part.charger_holds_overcharge else "no"],
-        ["Overcharge pulls vm up", "yes" if part.overcharge_pulls_up else "no"],
-        ["A short is released", f"below the {short_release} threshold"],
-        ["Pulls on vm", f"{pull_up} up, {pull_down} down"],
-    ]
+    """What starts and ends each fault, read from the protector's own table."""
+    table = [row for row in transitions(sheet.part) if not (row.within | row.clears) & states.STOPPED]
+    rows = [["Fault", "", "When"]]
+    for bit, name in wording.BIT_NAMES.items():
+        starts = [row for row in table if row.sets & bit]
+        # Sleep ends with overdischarge too, which need not be said twice.
+        ends = [
+            row
+            for row in table
+            if not row.sets and row.clears & bit and (bit != states.ASLEEP or row.clears == bit)
+        ]
+        for row in starts + ends if starts else ():
+            when = " and ".join(map(wording.formula, row.conditions)) + wording.lasting(row)
+            rows.append([name if row is starts[0] else "", "starts" if row.sets else "ends", when])
+    return rows
+
+
+def remarks(sheet: Datasheet) -> list[str]:
+    """The assumptions, those with one reason together, and the notes."""
+    by_reason: dict[str, list[str]] = {}
+    for field, reason in sheet.assumed.items():
+        by_reason.setdefault(reason, []).append(label(sheet, field))
+    assumed = [f"Assumed ({reason}): {'; '.join(labels)}." for reason, labels in by_reason.items()]
+    pulls = ["In overcharge it pulls vm up."] if sheet.part.overcharge_pulls_up else []
+    return [*pulls, *assumed, *sheet.notes]
+
+
+def origin(sheet: Datasheet) -> str:
+    return ", ".join(
+        filter(None, (sheet.maker, sheet.source, sheet.revision and f"revision {sheet.revision}"))
+    )
 
 
 def currents(sheets: Sequence[Datasheet], resistance_ohm: float) -> Rows:
     rows = [["Part", "Overcurrent (A)", "Short (A)", "Charge overcurrent (A)"]]
     for sheet in sheets:
         amps = trip_currents_a(sheet, resistance_ohm)
-        cells = (" / ".join(f"{float(f'{a:.3g}'):g}" for a in amps.get(f, ())) for f in _CURRENT_FAULTS)
-        rows.append([sheet.name, *(cell or "–" for cell in cells)])
+        texts = (" / ".join(map(_three_digits, amps.get(fault, (None,)))) for fault in CURRENT_FAULTS)
+        own = f" (own {format_quantity(sheet.resistance_ohm, 'ohm')})" if sheet.resistance_ohm else ""
+        rows.append([sheet.name + own, *texts])
     return rows
+
+
+def _three_digits(value: float | None) -> str:
+    return "–" if value is None else f"{float(f'{value:.3g}'):g}"
+
+
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"
 
 
 def aligned(rows: Rows) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def overview_markdown() -> str:
-    return markdown_table(overview(all_parts()))
-
-
-def currents_markdown() -> str:
-    return markdown_table(currents(all_parts(), 0.05))
-
-
-def thresholds_markdown() -> str:
-    return _spreads_markdown(parts.THRESHOLDS, 1)
-
-
-def delays_markdown() -> str:
-    return _spreads_markdown(parts.DELAYS, 1000)
-
-
-def _spreads_markdown(fields: Sequence[str], divisor: int) -> str:
-    rows = [["Part", *(field[:-3].replace("_", " ").capitalize() for field in fields)]]
-    for sheet in all_parts():
-        rows.append([sheet.name])
-        for field in fields:
-            values = spread(sheet, field) if field in sheet.limits else (None,)
-            rows[-1].append(" / ".join("–" if it is None else f"{it / divisor:g}" for it in values))
-    return markdown_table(rows)

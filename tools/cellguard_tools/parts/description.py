@@ -1,0 +1,272 @@
+"""Reading part files, the built-in ones and users' alike.
+
+A part is described in layers, each of which gives only what differs: a base, the file's top, a variant.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cellguard import parts
+from cellguard.parts import Part
+from cellguard_tools.errors import unknown
+from cellguard_tools.parts.datasheet import CHEMISTRIES, CURRENT_FAULTS, Datasheet, Limits, Spread
+from cellguard_tools.parts.figure import Figure, Ranges, has_limits, read_figure, unit_of
+from cellguard_tools.userfiles import Table
+
+_TEXTS = ("family", "maker", "source", "revision")
+KEYS = ("name", *_TEXTS, "chemistry", "notes", "thresholds", "delays", "options", "circuit", "assumed")
+# Each table's keys, and the fields that they set.
+SECTIONS = {
+    "thresholds": {name[:-3]: name for name in parts.THRESHOLDS + parts.MORE_THRESHOLDS},
+    "delays": {name[:-3]: name for name in parts.DELAYS + parts.RELEASE_DELAYS},
+    "circuit": {name: name for name in ("pull_up", "pull_down", "resistance")},
+    "options": {name: name for name in (*parts.SWITCHES, "sleep")},
+}
+_MAY_BE_NONE = (*parts.OPTIONAL, "charge_overcurrent_us", "resistance")
+_HIGHEST_V = 6  # the lowest of the sheets' operating limits
+_HIGHEST_CHARGER_V = 30
+_NOMINAL_CELL_V = 3.8
+_NOT_GIVEN = "not stated"
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the layers so far have said. The defaults are for what datasheets often leave out."""
+
+    texts: dict[str, str] = field(default_factory=lambda: {"chemistry": "lithium-ion"})
+    figures: dict[str, Figure] = field(
+        default_factory=lambda: {
+            "zero_volt_mv": Figure("V", 1.2),
+            "pull_up": Figure("ohm", 300e3),
+            "pull_down": Figure("ohm", 60e3),
+        }
+    )
+    options: dict[str, Any] = field(
+        default_factory=lambda: (
+            dict.fromkeys(parts.SWITCHES, False) | {"zero_volt_charging": True, "sleep": parts.NEVER_SLEEPS}
+        )
+    )
+    assumed: dict[str, str] = field(
+        default_factory=lambda: dict.fromkeys(
+            ("zero_volt_mv", "pull_up", "pull_down", *SECTIONS["options"]), _NOT_GIVEN
+        )
+    )
+    notes: tuple[str, ...] = ()
+    with_limits: frozenset[str] = frozenset()  # the figures whose last layer gave limits too
+
+    def under(self, layer: Table) -> "Description":
+        """This, with what `layer` says on top."""
+        new = replace(
+            self,
+            texts=self.texts | _texts(layer),
+            figures=dict(self.figures),
+            options=self.options | read_options(layer, self.options["sleep"]),
+            notes=self.notes + _notes(layer),
+        )
+        if new.options["sleep"] != parts.SLEEPS_BY_LEVEL:
+            for name in ("wake_mv", "sleep_mv"):
+                new.figures.pop(name, None)
+        given, with_limits = set(layer.table("options").values), set()
+        for section in ("circuit", "thresholds", "delays"):  # amps need the resistance
+            table = layer.table(section)
+            table.allow(*SECTIONS[section])
+            for key in table.values:
+                name = SECTIONS[section][key]
+                new._read(table, key, name)
+                given.add(name)
+                if has_limits(table, key):
+                    with_limits.add(name)
+        assumed = {name: why for name, why in self.assumed.items() if name not in given} | _assumed(layer)
+        return replace(new, assumed=assumed, with_limits=(self.with_limits - given) | with_limits)
+
+    def missing(self) -> list[str]:
+        """The keys that a part cannot do without."""
+        given = {name for name, figure in self.figures.items() if figure.typical is not None}
+        needed = {*parts.THRESHOLDS, *parts.DELAYS, *self.figures}
+        if "charge_overcurrent_us" not in self.figures:
+            needed.remove("charge_overcurrent_us")
+            if "charger_detection_mv" in given:
+                needed.remove("charge_overcurrent_mv")
+        return [
+            f"{section}.{key}"
+            for section, names in SECTIONS.items()
+            for key, name in names.items()
+            if name in needed - given
+        ]
+
+    def datasheet(self, name: str) -> Datasheet:
+        """ValueError if the values contradict each other."""
+        figures, assumed = dict(self.figures), dict(self.assumed)
+        if "charge_overcurrent_mv" not in figures:  # one comparator, which here only detects a charger
+            figures["charge_overcurrent_mv"] = figures.pop("charger_detection_mv")
+            if "charger_detection_mv" in assumed:
+                assumed["charge_overcurrent_mv"] = assumed.pop("charger_detection_mv")
+        for trip in ("overcharge", "overdischarge"):
+            release = figures[f"{trip}_release_mv"]
+            narrower = release.without_hysteresis
+            if narrower is not None and release.typical == figures[f"{trip}_mv"].typical:
+                figures[f"{trip}_release_mv"] = Figure("V", release.typical, narrower, narrower)
+
+        fields: dict[str, Any] = {"name": name, "charge_overcurrent_us": None, **self.options}
+        limits: dict[str, Limits] = {}
+        for key in (*SECTIONS["thresholds"].values(), *SECTIONS["delays"].values()):
+            if key in figures:
+                fields[key], limits[key] = _whole(key, self._in_unit(key, figures[key], _unit(key)))
+        part = Part(fields)
+        part.check()
+
+        circuit = {
+            f"{key}_{figures[key].unit.lower()}": figures[key].spread()
+            for key in SECTIONS["circuit"]
+            if key in figures
+        }
+        typical = {key: spread[1] for key, spread in circuit.items()}
+        if sink_a := typical.get("pull_down_a"):
+            release_v = part.discharge_overcurrent_mv / 1000
+            if part.overload_release_mv:
+                release_v = _NOMINAL_CELL_V - part.overload_release_mv / 1000
+            typical["pull_down_ohm"] = round(release_v / sink_a)
+        return Datasheet(
+            part,
+            self.texts.get("family", name),
+            limits,
+            typical["pull_up_ohm"],
+            typical["pull_down_ohm"],
+            self.texts["chemistry"],
+            maker=self.texts.get("maker", ""),
+            source=self.texts.get("source", ""),
+            revision=self.texts.get("revision", ""),
+            pull_down_a=sink_a,
+            resistance_ohm=typical.get("resistance_ohm"),
+            currents_a=self._currents_a(),
+            circuit=circuit,
+            assumed={key: why for key, why in assumed.items() if key in figures or key in self.options},
+            notes=self.notes,
+        )
+
+    def _read(self, table: Table, key: str, name: str) -> None:
+        if name in _MAY_BE_NONE and str(table.values[key]).strip().lower() == "none":
+            self.figures.pop(name, None)
+            return
+        ranges = _ranges(name)
+        unit = unit_of(table, key, ranges)
+        inherited = self.figures.get(name, Figure(unit))
+        try:
+            if name.endswith("_mv"):
+                self._in_unit(name, Figure(unit), "V")
+                inherited = self._in_unit(name, inherited, unit)
+        except ValueError as error:
+            raise table.error(error, key) from None
+        self.figures[name] = read_figure(
+            table, key, ranges, inherited if inherited.unit == unit else Figure(unit)
+        )
+
+    def _in_unit(self, name: str, figure: Figure, unit: str) -> Figure:
+        """Amps are sizes, so that a charging current is positive where its voltage is negative."""
+        if figure.unit == unit:
+            return figure
+        ohms = self.figures.get("resistance", Figure("ohm")).typical
+        if ohms is None:
+            raise ValueError("a limit in amps needs the FET's resistance, under [circuit]")
+        if name == "charge_overcurrent_mv":
+            ohms = -ohms
+        return figure.converted(unit, ohms if unit == "V" else 1 / ohms)
+
+    def _currents_a(self) -> dict[str, Spread]:
+        if "resistance" not in self.figures:
+            return {}
+        return {
+            fault: self._in_unit(f"{fault}_mv", self.figures[f"{fault}_mv"], "A").spread()
+            for fault in CURRENT_FAULTS
+            if f"{fault}_us" in self.figures
+        }
+
+
+def variants(top: Table) -> list[Table]:
+    """The tables that each make one part of a file. A file with no [[variant]] is one part."""
+    layers = top.tables("variant")
+    for layer in layers:
+        layer.allow(*KEYS)
+        layer.text("name")
+    return layers or [Table({"name": top.values["name"]} if "name" in top else {}, top.source)]
+
+
+def read_options(layer: Table, inherited_sleep: str) -> dict[str, bool | str]:
+    table = layer.table("options")
+    table.allow(*SECTIONS["options"])
+    options: dict[str, bool | str] = {key: table.flag(key) for key in parts.SWITCHES if key in table}
+    sleep = table.values.get("sleep")
+    if sleep is False:
+        options["sleep"] = parts.NEVER_SLEEPS
+    elif sleep is True:
+        options["sleep"] = (
+            parts.SLEEPS_ABOVE_HALF if inherited_sleep == parts.NEVER_SLEEPS else inherited_sleep
+        )
+    elif sleep is not None:
+        options["sleep"] = table.choice("sleep", parts.SLEEP_RULES)
+    return options
+
+
+def _texts(layer: Table) -> dict[str, str]:
+    texts = {key: layer.text(key, longest=80).strip() for key in _TEXTS if key in layer}
+    if "chemistry" in layer:
+        known = {alias: name for name, aliases in CHEMISTRIES.items() for alias in (name, *aliases)}
+        texts["chemistry"] = known[layer.choice("chemistry", known)]
+    return texts
+
+
+def _notes(layer: Table) -> tuple[str, ...]:
+    written = layer.values.get("notes", [])
+    notes = written if isinstance(written, list) else [written]
+    return tuple(Table({"notes": note}, layer.source, layer.place).text("notes") for note in notes)
+
+
+def _assumed(layer: Table) -> dict[str, str]:
+    table = layer.table("assumed")
+    reasons: dict[str, str] = {}
+    for section in table.values:
+        if section not in SECTIONS:
+            raise table.error(f'{unknown("table", section[:80], SECTIONS)}, as in options.sleep = "why"')
+        inner = table.table(section)
+        inner.allow(*SECTIONS[section])
+        reasons |= {SECTIONS[section][key]: inner.text(key) for key in inner.values}
+    return reasons
+
+
+def _unit(name: str) -> str:
+    return "s" if name.endswith("_us") else "V"
+
+
+def _ranges(name: str) -> Ranges:
+    if name == "resistance":
+        return {"ohm": (1e-4, 10)}
+    if name.startswith("pull"):
+        return {"ohm": (100, 1e9)} | ({"A": (1e-9, 0.01)} if name == "pull_down" else {})
+    if name.endswith("_us"):
+        return {"s": (1e-6, 60)}
+    if name.startswith("charger_overvoltage"):
+        return {"V": (0, _HIGHEST_CHARGER_V)}
+    negative = name in ("charge_overcurrent_mv", "charger_detection_mv")
+    volts: Ranges = {"V": (-_HIGHEST_V if negative else 0, _HIGHEST_V)}
+    return volts | ({"A": (0, 1000)} if name[:-3] in CURRENT_FAULTS else {})
+
+
+def _whole(name: str, figure: Figure) -> tuple[int, Limits]:
+    """Millivolts or microseconds. Limits that fall between two millivolts are widened."""
+    scale = 1e6 if figure.unit == "s" else 1e3
+    low, typical, high = (None if it is None else round(it * scale, 6) for it in figure.spread())
+    assert typical is not None
+    if figure.unit == "s":
+        return round(typical), (
+            low if low is None else max(1, round(low)),
+            high if high is None else round(high),
+        )
+    if name == "zero_volt_mv" and low is not None:
+        low = max(0, low)
+    if name[:-3] in CURRENT_FAULTS and abs(typical) > _HIGHEST_V * 1000:
+        raise ValueError(f"{name[:-3]} makes more than {_HIGHEST_V} V across the FET")
+    return round(typical), (
+        low if low is None else math.floor(low),
+        high if high is None else math.ceil(high),
+    )

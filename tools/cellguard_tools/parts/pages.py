@@ -1,0 +1,59 @@
+"""The generated parts of docs/parts.md."""
+
+from collections.abc import Callable, Sequence
+
+from cellguard_tools.docs import markdown_table
+from cellguard_tools.parts import tables
+from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.parts.datasheet import Datasheet
+
+
+def overview() -> str:
+    return markdown_table(tables.overview(all_parts()))
+
+
+def currents() -> str:
+    return markdown_table(tables.currents(all_parts(), 0.05))
+
+
+def families() -> str:
+    """For each family: what its parts share, what sets them apart, and what is assumed."""
+    by_family: dict[str, list[Datasheet]] = {}
+    for sheet in all_parts():
+        by_family.setdefault(sheet.family, []).append(sheet)
+    return "\n\n".join(_family(name, sheets) for name, sheets in by_family.items())
+
+
+def _family(name: str, sheets: Sequence[Datasheet]) -> str:
+    columns = [{row[0]: row[1:] for row in tables.limits(sheet)[1:]} for sheet in sheets]
+    shared = [["", "Min", "Typical", "Max"]]
+    apart = [["", *(sheet.name for sheet in sheets)]]
+    for label in dict.fromkeys(label for column in columns for label in column):
+        values = [column.get(label) for column in columns]
+        if values[0] and values.count(values[0]) == len(values):
+            shared.append([label, *values[0]])
+        else:
+            apart.append([label, *(_in_one_cell(it) if it else "" for it in values)])
+    blocks = [f"### {name}", " ".join(_about(sheets, lambda sheet: [f"{tables.origin(sheet)}."]))]
+    blocks += [markdown_table(rows) for rows in (apart, shared) if len(rows) > 1]
+    blocks.append("\n".join(f"- {remark}" for remark in _about(sheets, tables.remarks)))
+    return "\n\n".join(filter(None, blocks))
+
+
+def _about(sheets: Sequence[Datasheet], say: Callable[[Datasheet], list[str]]) -> list[str]:
+    """Each thing once, after the names of its parts unless it is true of them all."""
+    names: dict[str, list[str]] = {}
+    for sheet in sheets:
+        for text in say(sheet):
+            names.setdefault(text, []).append(sheet.name)
+    return [text if len(its) == len(sheets) else f"{', '.join(its)}: {text}" for text, its in names.items()]
+
+
+def _in_one_cell(values: Sequence[str]) -> str:
+    """The unit once, where all three have the same."""
+    units = {value.split()[1] for value in values if " " in value}
+    return (
+        " / ".join(values)
+        if len(units) > 1
+        else f"{' / '.join(it.split()[0] for it in values)} {units.pop()}"
+    )
