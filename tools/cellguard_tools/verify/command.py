@@ -19,6 +19,9 @@ from cellguard_tools.verify.targets import TARGETS, measure
 
 _RAMPS_US = 1_200_000  # about what a part's tests take besides its delays
 _LABELS = {
+    "overload_release_mv": "Overload release, across the pack",
+    "wake_mv": "Wakes at, across the pack",
+    "sleep_mv": "Sleeps with vm above",
     "zero_volt_charger_mv": "Least charger for a 0 V cell",
     "zero_volt_falling_mv": "Least cell to be charged, falling",
     "zero_volt_rising_mv": "Least cell to be charged, rising",
@@ -60,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         for (part, sheet), rows in results:
             title = part.name if part.name == sheet.name else f"{part.name} against {sheet.name}"
             print(_table(title, rows), end="\n\n")
+        if any(row.stand_in for _, rows in results for row in rows):
+            print("Limits in brackets stand in where the sheet gives none.")
         total = sum(len(rows) for _, rows in results)
         verdict = f"{failed} of {total} rows failed" if failed else f"All {total} rows passed"
         print(f"{verdict}: {board.name}, {TARGETS[args.target]}.")
@@ -98,9 +103,13 @@ def _table(title: str, rows: Sequence[Row]) -> str:
     for row in rows:
         label = row.name[:-3].replace("_", " ").capitalize() + (" delay" if row.name.endswith("_us") else "")
         # format_field gives millivolts for the names of the current thresholds, and volts for the rest.
-        unit_of = "short_circuit_mv" if row.name.startswith(("discharge", "charge")) else row.name
+        unit_of = (
+            "short_circuit_mv" if row.name.startswith(("discharge", "charge_", "charger_d")) else row.name
+        )
         unit_of = row.name if row.name.endswith("_us") else unit_of
-        values = (format_field(unit_of, value) for value in (row.minimum, row.measured, row.maximum))
+        values = [format_field(unit_of, value) for value in (row.minimum, row.measured, row.maximum)]
+        if row.stand_in:
+            values[0], values[2] = (f"({format_field(unit_of, limit)})" for limit in row.stand_in)
         verdict = "ok" if row.passed else f"FAILED: {row.problem}" if row.problem else "FAILED"
         lines.append([f"  {_LABELS.get(row.name, label)}", *values, verdict])
     return aligned(lines)
@@ -117,6 +126,7 @@ def _part_json(part: Part, sheet: Datasheet, rows: Sequence[Row]) -> dict[str, A
                 "min": row.minimum,
                 "typical": row.typical,
                 "max": row.maximum,
+                "stand_in": row.stand_in,
                 "measured": row.measured,
                 "passed": row.passed,
                 "problem": row.problem or None,

@@ -1,4 +1,4 @@
-"""The measurements that the DV6240 and CM1006 sheets describe. They know the sheet, not the part on test."""
+"""The measurements that the datasheets describe. They know the sheet, not the part on test."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -6,15 +6,22 @@ from functools import cached_property
 
 from cellguard_tools.boards import Board
 from cellguard_tools.parts import Datasheet
-from cellguard_tools.verify.bench import SETTLE_US, Bench, Edge, Gate, Node, NotMeasuredError, Window
+from cellguard_tools.verify.detector import Detector
+from cellguard_tools.verify.tester import Edge, Gate, Node, NotMeasuredError, Tester, Window
+
+Tests = dict[str, Callable[[], float]]
 
 _REST_MV = 3500
 _OVERDRIVE_MV = 200
 _START_US = 2_000_000
-_RELEASE_US = 300_000
 _SHORT_PHASES_US = (0, 200, 400, 600, 800)  # across one tick, so that no board passes by luck
 _SHORT_RESOLUTION_MV = 0.2
 _WIDEST_HALF_WINDOW_MV = 50  # keeps a ramp at 1 mV/ms or less where it is read
+_OVERVOLTAGE_RESOLUTION_MV = 5
+_LONGEST_PULSE_US = 5_000
+_RAIL_MARGIN_MV = 30
+# How far a value may be from typical where the sheet gives no limit at all: a share, or at least an amount.
+_UNSTATED_TOLERANCE = {"_mv": (0.05, 5), "_us": (0.2, 10)}
 
 
 @dataclass(frozen=True)
@@ -27,87 +34,37 @@ class Row:
     maximum: int | None
     measured: float | None
     problem: str = ""  # why there is no measurement
+    stand_in: tuple[int, int] | None = None  # the limits that judge a row for which the sheet has none
 
     @property
     def passed(self) -> bool:
         if self.measured is None:
             return False
-        too_low = self.minimum is not None and self.measured < self.minimum
-        return not (too_low or (self.maximum is not None and self.measured > self.maximum))
-
-
-@dataclass
-class Detector:
-    """A protection as the bench sees it: `gate` is on with the supplies at `normal_mv` (cell and vm),
-    and off once `node` has gone to `fault_mv`.
-    """
-
-    bench: Bench
-    normal_mv: tuple[float, float]
-    node: Node
-    fault_mv: float
-    gate: Gate
-    timeout_us: float
-    other_gate_on: bool = True
-
-    @property
-    def tripping(self) -> Edge:
-        return Edge(self.node, self.fault_mv, self.gate, False)
-
-    @property
-    def releasing(self) -> Edge:
-        return Edge(self.node, self.normal_mv[self.node == "vm"], self.gate, True)
-
-    def clear(self) -> None:
-        gates: dict[Gate, bool] = {"charge": self.other_gate_on, "discharge": self.other_gate_on}
-        self.bench.settle(*self.normal_mv, gates | {self.gate: True}, max(_RELEASE_US, self.timeout_us))
-
-    def trip(self) -> None:
-        """Unless it has tripped already, which saves a delay."""
-        if self.bench.is_on(self.gate):
-            self.clear()
-            self.bench.step(self.tripping, self.timeout_us)
-        self.bench.set(self.node, self.fault_mv)
-        self.bench.wait(SETTLE_US)
-
-    def time_us(self, phase_us: float = 0) -> float:
-        self.clear()
-        self.bench.wait(phase_us)
-        return self.bench.step(self.tripping, self.timeout_us)
-
-    @cached_property
-    def _lags_us(self) -> tuple[float, float]:
-        delay_us = self.time_us()
-        self.bench.wait(SETTLE_US)
-        return delay_us, self.bench.step(self.releasing, _RELEASE_US)
-
-    def delay_us(self) -> float:
-        return self._lags_us[0]
-
-    def release_us(self) -> float:
-        return self._lags_us[1]
-
-    def trip_mv(self, window: Window) -> float:
-        return self.bench.threshold(self.clear, self.tripping, self.delay_us(), window)
-
-    def release_mv(self, window: Window) -> float:
-        return self.bench.threshold(self.trip, self.releasing, self.release_us(), window)
+        low, high = self.stand_in or (self.minimum, self.maximum)
+        return (low is None or self.measured >= low) and (high is None or self.measured <= high)
 
 
 class Procedures:
     """Every test of one sheet, on a board that has just been powered up."""
 
-    def __init__(self, bench: Bench, sheet: Datasheet, board: Board) -> None:
-        self._bench, self._sheet = bench, sheet
+    def __init__(self, tester: Tester, sheet: Datasheet, board: Board) -> None:
+        self._tester, self._sheet = tester, sheet
         part = sheet.part
         rest_mv: float = _REST_MV
         if not part.overdischarge_release_mv + 200 < rest_mv < part.overcharge_release_mv - 200:
             rest_mv = (part.overdischarge_release_mv + part.overcharge_release_mv) / 2
         self._rest_mv = rest_mv
 
+        self._lowest_vm_mv = board.range_v("vm")[0] * 1000 + _RAIL_MARGIN_MV
+
         def detector(fault: str, node: Node, fault_mv: float, gate: Gate) -> Detector:
-            longest_us = sheet.limits.get(f"{fault}_us", (0, 0))[1] or 0
-            return Detector(bench, (rest_mv, 0), node, fault_mv, gate, 2 * longest_us + 20_000)
+            overload = node == "vm" and gate == "discharge"
+            delays = f"{fault}_us", f"{'overload' if overload else fault}_release_us"
+            longest_us = max((sheet.bounds(name)[1] for name in delays if name in sheet.limits), default=0)
+            held_mv = rest_mv if overload else None
+            return Detector(
+                tester, (rest_mv, 0), node, fault_mv, gate, 2 * longest_us + 20_000, held_mv=held_mv
+            )
 
         full_mv = min(part.overcharge_mv + _OVERDRIVE_MV, board.range_v("cell")[1] * 1000 - 5)
         flat_mv = max(part.overdischarge_mv - _OVERDRIVE_MV, (part.overdischarge_mv + part.zero_volt_mv) / 2)
@@ -124,14 +81,14 @@ class Procedures:
     def run(self, only: Collection[str] | None = None) -> list[Row]:
         """Every row, or those named."""
         tests = {name: test for name, test in self._tests().items() if only is None or name in only}
-        self._bench.set("cell", self._rest_mv)
-        self._bench.answers(Edge("vm", 0, "discharge", True), _START_US)
+        self._tester.set("cell", self._rest_mv)
+        self._tester.answers(Edge("vm", 0, "discharge", True), _START_US)
         return [self._row(name, test) for name, test in tests.items()]
 
-    def _tests(self) -> dict[str, Callable[[], float]]:
+    def _tests(self) -> Tests:
         part, window = self._sheet.part, self._window
         full, flat, overload = self.overcharge, self.overdischarge, self.discharge_overcurrent
-        tests: dict[str, Callable[[], float]] = {
+        tests: Tests = {
             "overcharge_us": full.delay_us,
             "overcharge_mv": lambda: full.trip_mv(window("overcharge_mv")),
             "overcharge_release_mv": lambda: full.release_mv(window("overcharge_release_mv")),
@@ -140,37 +97,88 @@ class Procedures:
             "overdischarge_release_mv": lambda: flat.release_mv(window("overdischarge_release_mv")),
             "discharge_overcurrent_us": overload.delay_us,
             "discharge_overcurrent_mv": lambda: overload.trip_mv(window("discharge_overcurrent_mv")),
-            "discharge_overcurrent_release_mv": self._overload_release_mv,
-            "short_circuit_us": lambda: max(self._shorts_us, key=lambda us: abs(us - part.short_circuit_us)),
-            "short_circuit_mv": self._short_mv,
         }
-        if part.charge_overcurrent_us is not None:
-            charger = self.charge_overcurrent
-            tests["charge_overcurrent_us"] = charger.delay_us
-            tests["charge_overcurrent_mv"] = lambda: charger.trip_mv(window("charge_overcurrent_mv"))
-        elif part.overdischarge_release_mv > part.overdischarge_mv:  # or no gate shows that level
-            tests["charger_detection_mv"] = self._charger_detection_mv
-        slow = window("zero_volt_mv")
-        if part.zero_volt_charging:
-            charger_mv = -max(2000, part.zero_volt_mv + 2 * _OVERDRIVE_MV)
-            empty = Detector(self._bench, (0, charger_mv), "vm", 0, "charge", flat.timeout_us, False)
-            tests["zero_volt_charger_mv"] = lambda: -self._flat(empty).release_mv((-slow[1], -slow[0]))
+        if part.overload_release_mv:
+            tests["overload_release_mv"] = lambda: self._across_the_pack(
+                overload.release_mv, "overload_release_mv"
+            )
         else:
-            low_mv = min(1900, flat.fault_mv)
-            falling = Detector(self._bench, (low_mv, -1000), "cell", 0, "charge", flat.timeout_us, False)
-            rising = replace(falling, normal_mv=(low_mv, -4000))
-            tests["zero_volt_falling_mv"] = lambda: self._flat(falling).trip_mv(slow)
-            tests["zero_volt_rising_mv"] = lambda: self._flat(rising).release_mv(slow)
+            tests["discharge_overcurrent_release_mv"] = lambda: overload.release_mv(
+                window("discharge_overcurrent_mv")
+            )
+        tests["short_circuit_us"] = lambda: max(
+            self._shorts_us, key=lambda us: abs(us - part.short_circuit_us)
+        )
+        tests["short_circuit_mv"] = self._short_mv
+        return tests | self._charger_tests() | self._release_tests() | self._zero_volt_tests()
+
+    def _charger_tests(self) -> Tests:
+        part, charger = self._sheet.part, self.charge_overcurrent
+        tests: Tests = {}
+        if part.charge_overcurrent_us is not None:
+            tests["charge_overcurrent_us"] = charger.delay_us
+            tests["charge_overcurrent_mv"] = lambda: charger.trip_mv(self._window("charge_overcurrent_mv"))
+        apart = part.charger_detection_mv or part.charge_overcurrent_us is None
+        if apart and part.overdischarge_release_mv > part.overdischarge_mv:  # or no gate shows that level
+            tests["charger_detection_mv"] = self._charger_detection_mv
+        if part.charger_overvoltage_mv:
+            tests["charger_overvoltage_mv"] = self._overvoltage_mv
+            tests["charger_overvoltage_release_mv"] = self._overvoltage_release_mv
         return tests
 
+    def _release_tests(self) -> Tests:
+        part = self._sheet.part
+        tests: Tests = {
+            name: detector.release_us
+            for name, detector in (
+                ("overcharge_release_us", self.overcharge),
+                ("overdischarge_release_us", self.overdischarge),
+                ("overload_release_us", self.discharge_overcurrent),
+                ("charge_overcurrent_release_us", self.charge_overcurrent),
+            )
+            if getattr(part, name) and (detector is not self.charge_overcurrent or part.charge_overcurrent_us)
+        }
+        # Of the two levels, the gate shows only the one that a falling vm reaches last.
+        if part.wake_mv and part.sleep_mv and part.sleep_mv < self._rest_mv - part.wake_mv:
+            tests["sleep_mv"] = lambda: self._waking_vm_mv(self._window("sleep_mv"))
+        elif part.wake_mv:
+            tests["wake_mv"] = lambda: self._across_the_pack(self._waking_vm_mv, "wake_mv")
+        return tests
+
+    def _zero_volt_tests(self) -> Tests:
+        part, flat, slow = self._sheet.part, self.overdischarge, self._window("zero_volt_mv")
+        if part.zero_volt_charging:
+            charger_mv = -max(2000, part.zero_volt_mv + 2 * _OVERDRIVE_MV)
+            empty = Detector(self._tester, (0, charger_mv), "vm", 0, "charge", flat.timeout_us, False)
+            return {"zero_volt_charger_mv": lambda: -self._flat(empty).release_mv((-slow[1], -slow[0]))}
+        low_mv = min(1900, flat.fault_mv)
+        falling = Detector(self._tester, (low_mv, -1000), "cell", 0, "charge", flat.timeout_us, False)
+        rising = replace(falling, normal_mv=(low_mv, -4000))
+        return {
+            "zero_volt_falling_mv": lambda: self._flat(falling).trip_mv(slow),
+            "zero_volt_rising_mv": lambda: self._flat(rising).release_mv(slow),
+        }
+
     def _row(self, name: str, test: Callable[[], float]) -> Row:
-        field = _field(name)
-        minimum, maximum = self._sheet.limits[field]
-        row = Row(name, minimum, getattr(self._sheet.part, field), maximum, None)
+        sheet, field = self._sheet, self._field(name)
+        (minimum, maximum), typical = sheet.limits[field], getattr(sheet.part, field)
+        row = Row(name, minimum, typical, maximum, None)
+        if minimum is None and maximum is None and field not in sheet.assumed:
+            share, least = _UNSTATED_TOLERANCE[field[-3:]]
+            margin = max(least, round(abs(typical) * share))
+            row = replace(row, stand_in=(typical - margin, typical + margin))
         try:
             return replace(row, measured=round(float(test()), _decimals(name)))
         except NotMeasuredError as error:
             return replace(row, problem=str(error))
+
+    def _field(self, name: str) -> str:
+        """The field of the part whose limits a row is judged by."""
+        if name in self._sheet.limits:
+            return name
+        if name.startswith("zero_volt"):
+            return "zero_volt_mv"
+        return "charge_overcurrent_mv" if name == "charger_detection_mv" else "discharge_overcurrent_mv"
 
     def _window(self, field: str) -> Window:
         """Where a ramp is slow."""
@@ -184,60 +192,75 @@ class Procedures:
         self.overdischarge.trip()
         return detector
 
-    def _overload_release_mv(self) -> float:
-        overload = self.discharge_overcurrent
-
-        def load_attached() -> None:
-            overload.trip()
-            self._bench.set("vm", self._rest_mv)
-
-        window = self._window("discharge_overcurrent_mv")
-        return self._bench.threshold(load_attached, overload.releasing, overload.release_us(), window)
+    def _across_the_pack(
+        self, vm_mv: Callable[[Window], float], field: str, cell_mv: float | None = None
+    ) -> float:
+        """A level that the sheet gives as cell - vm, by a procedure that finds vm."""
+        cell_mv, (low_mv, high_mv) = cell_mv or self._rest_mv, self._window(field)
+        return cell_mv - vm_mv((cell_mv - high_mv, cell_mv - low_mv))
 
     @cached_property
     def _shorts_us(self) -> list[float]:
         return [self.short_circuit.time_us(phase_us) for phase_us in _SHORT_PHASES_US]
 
     def _short_mv(self) -> float:
-        """The lowest step that is cut as quickly as a dead short, found by halving."""
-        short = self.short_circuit
-        pulse_us = 1.5 * max(self._shorts_us) + 20
-        low_mv, high_mv = 0.0, short.fault_mv
-        while high_mv - low_mv > _SHORT_RESOLUTION_MV:
-            level_mv = (low_mv + high_mv) / 2
-            short.clear()
-            if self._bench.answers(short.tripping._replace(level_mv=level_mv), pulse_us):
-                high_mv = level_mv
-            else:
-                low_mv = level_mv
-        return high_mv
+        """The lowest step that is cut as quickly as a dead short."""
+        return self.short_circuit.least_step_mv(1.5 * max(self._shorts_us) + 20, _SHORT_RESOLUTION_MV)
+
+    def _released_at_vm_mv(self, cell_mv: float, from_mv: float, to_mv: float, window: Window) -> float:
+        """In overdischarge, with the cell back at `cell_mv`, vm is lowered until the gate comes on."""
+        flat = self.overdischarge
+
+        def recovered() -> None:
+            flat.trip()
+            self._tester.set("vm", from_mv)
+            self._tester.set("cell", cell_mv)
+
+        return self._tester.threshold(
+            recovered, Edge("vm", to_mv, "discharge", True), flat.release_us(), window
+        )
 
     def _charger_detection_mv(self) -> float:
         """Between V_DL and V_DR, only a charger ends overdischarge."""
-        part, flat = self._sheet.part, self.overdischarge
+        part = self._sheet.part
+        cell_mv = (part.overdischarge_mv + part.overdischarge_release_mv) / 2
+        window = self._window(self._field("charger_detection_mv"))
+        return self._released_at_vm_mv(cell_mv, 0, 2 * part.charger_mv - _OVERDRIVE_MV, window)
 
-        def half_recovered() -> None:
-            flat.trip()
-            self._bench.set("vm", 0)
-            self._bench.set("cell", (part.overdischarge_mv + part.overdischarge_release_mv) / 2)
+    def _waking_vm_mv(self, window: Window) -> float:
+        return self._released_at_vm_mv(self._rest_mv, self._rest_mv, 0, window)
 
-        window = self._window("charge_overcurrent_mv")
-        edge = Edge("vm", 2 * part.charge_overcurrent_mv - _OVERDRIVE_MV, "discharge", True)
-        return self._bench.threshold(half_recovered, edge, flat.release_us(), window)
+    @cached_property
+    def _overvoltage(self) -> Detector:
+        """With a nearly full cell, which leaves the most of the board's range of vm for the charger."""
+        cell_mv = self._sheet.part.overcharge_mv - _OVERDRIVE_MV / 2
+        trip_mv, highest_mv = (
+            self._sheet.part.charger_overvoltage_mv,
+            self._sheet.bounds("charger_overvoltage_mv")[1],
+        )
+        if cell_mv - self._lowest_vm_mv <= (trip_mv or 0):
+            raise NotMeasuredError(f"this board reads vm only down to {self._lowest_vm_mv / 1000:.2f} V")
+        vm_mv = max(self._lowest_vm_mv, cell_mv - highest_mv - _OVERDRIVE_MV)
+        return Detector(self._tester, (cell_mv, 0), "vm", vm_mv, "charge", _LONGEST_PULSE_US)
 
+    def _overvoltage_mv(self) -> float:
+        """By pulses too short for the charge overcurrent, from a supply that limits its current."""
+        part, overvoltage = self._sheet.part, self._overvoltage
+        pulse_us = min(_LONGEST_PULSE_US, (part.charge_overcurrent_us or 2 * _LONGEST_PULSE_US) / 2)
+        most_mv = self.charge_overcurrent.fault_mv
+        return overvoltage.normal_mv[0] - overvoltage.least_step_mv(
+            pulse_us, _OVERVOLTAGE_RESOLUTION_MV, most_mv
+        )
 
-def _field(name: str) -> str:
-    """The field of the part whose limits a row is judged by."""
-    if name.startswith("zero_volt"):
-        return "zero_volt_mv"
-    return {
-        "discharge_overcurrent_release_mv": "discharge_overcurrent_mv",
-        "charger_detection_mv": "charge_overcurrent_mv",
-    }.get(name, name)
+    def _overvoltage_release_mv(self) -> float:
+        overvoltage = self._overvoltage
+        return self._across_the_pack(
+            overvoltage.release_mv, "charger_overvoltage_release_mv", overvoltage.normal_mv[0]
+        )
 
 
 def _decimals(name: str) -> int:
     """A row is judged as it is shown."""
-    if name.startswith("zero_volt"):
+    if name.startswith(("zero_volt", "charger_overvoltage")):
         return -1
-    return 0 if name.startswith("over") or name.endswith("_us") else 1
+    return 0 if name.startswith(("over", "wake", "sleep")) or name.endswith("_us") else 1

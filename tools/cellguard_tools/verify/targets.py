@@ -10,9 +10,9 @@ from cellguard_tools.errors import UserError, require
 from cellguard_tools.fakes import FakeBoard
 from cellguard_tools.parts import Datasheet
 from cellguard_tools.rig import Rig
-from cellguard_tools.verify.bench import Bench
 from cellguard_tools.verify.micropython import MicroPythonBoard
 from cellguard_tools.verify.procedures import Procedures, Row
+from cellguard_tools.verify.tester import Tester
 
 TARGETS = {
     "host": "under CPython, on the fakes",
@@ -30,7 +30,7 @@ def measure(
 ) -> list[Row]:
     """Make the board be `part`, and carry out the tests of `sheet` on it."""
     with _powered_up(part, board, target) as rig:
-        return Procedures(Bench(rig, on_time), sheet, board).run()
+        return Procedures(Tester(rig, on_time), sheet, board).run()
 
 
 @contextmanager
