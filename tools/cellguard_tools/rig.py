@@ -92,8 +92,10 @@ class Rig:
     def wait_for_gates(self, charge: bool, discharge: bool, timeout_us: float) -> float | None:
         """Microseconds until the gates are so, or None if they never are."""
         start_us = self.time_us
-        if not self.wait_for(lambda: self.gates == (charge, discharge), timeout_us):
-            return None
+        while self.gates != (charge, discharge):
+            if self.time_us >= start_us + timeout_us:
+                return None
+            self.run_us(start_us + timeout_us - self.time_us, until_change=True)
         return max(0, self.history[-1].time_us - start_us)
 
     def messages(self) -> list[dict[str, Any]]:

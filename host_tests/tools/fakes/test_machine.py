@@ -58,7 +58,7 @@ def test_a_soft_reset_leaves_pins_as_they_are_and_a_hard_one_does_not(boot):
 def test_the_hosts_own_modules_are_untouched(boot):
     board = boot()
     assert "machine" not in sys.modules
-    assert board.modules["cellguard.protector"] is not sys.modules["cellguard.protector"]
+    assert board.modules["cellguard.states"] is not sys.modules["cellguard.states"]
 
 
 def test_a_program_that_swallows_every_exception_still_ends_at_a_reset(boot):
@@ -136,3 +136,10 @@ def test_asyncio_runs_tasks_in_virtual_time_and_passes_an_exception_on(bare):
     board = bare("pico", program)
     assert board.serial_output.split()[:4] == [b"woken", b"35", b"cancelled", b"40"]
     assert [type(error) for error in board.errors] == [ZeroDivisionError]
+
+
+def test_a_module_that_the_board_lacks_does_not_come_from_the_host(bare):
+    board = bare("pico", "from cellguard import parts", run_us=-1_000)
+    del board.flash.files["lib/cellguard/parts.py"]
+    board.run_us(10_000)
+    assert [type(error) for error in board.errors] == [ImportError]

@@ -38,6 +38,12 @@ def _rp2040_edges() -> list[float]:
 
 
 @functools.cache
+def _unit_noise() -> NDArray[np.float32]:
+    """Two seconds of it. To cut a piece from a random place is far quicker than to draw one."""
+    return np.random.default_rng(0).standard_normal(1 << 20, np.float32)
+
+
+@functools.cache
 def _code_table(wide_codes: bool) -> NDArray[np.uint16]:
     steps = (np.arange(CODES * _FINE) + 0.5) / _FINE + 0.5
     codes = np.searchsorted(_rp2040_edges(), steps, "right") if wide_codes else steps
@@ -60,7 +66,6 @@ class Adc:
         self.latch_timer_share, self.latch_offset_v = 1.0, 0.0  # this unit's latch, where it has one
         self.stuck: dict[str, float] = {}
         self._random = random.Random(seed)
-        self._generator = np.random.default_rng(seed)
         esp32 = board.chip.startswith("esp32")
         self._range = (_ESP32_DEAD_ZONE_V / _VREF_V, _ESP32_TOP_V / _VREF_V) if esp32 else (0, 1)
         self._edges: list[float] | None = None
@@ -125,13 +130,14 @@ class Adc:
         rounds = -(-count // len(pins_v))
         if not self.noise_v and ripple_v is None:
             return (array("H", map(self._quantise, pins_v)) * rounds)[:count]
-        volts = self._generator.normal(0, self.noise_v, (rounds, len(pins_v)))
-        volts += pins_v
+        steps_per_v, noise = CODES * _FINE / self.reference_v, _unit_noise()
+        start = int(self._random.random() * (len(noise) - count))
+        steps = noise[start : start + count] if count < len(noise) else np.resize(noise, count)
+        steps = steps * (self.noise_v * steps_per_v)
+        steps += np.frombuffer(array("f", [pin_v * steps_per_v for pin_v in pins_v]) * rounds, "f", count)
         if ripple_v is not None:
-            volts += ripple_v
-        volts *= CODES * _FINE / self.reference_v
-        codes = _code_table(bool(self._edges)).take(volts.astype(np.intp), mode="clip")
-        return array("H", codes.tobytes()[: 2 * count])
+            steps += ripple_v.ravel()[:count] * steps_per_v
+        return array("H", _code_table(bool(self._edges)).take(steps.astype(np.intp), mode="clip").tobytes())
 
     def ripple(
         self, nodes: Sequence[str | None], start_us: float, step_us: float, count: int

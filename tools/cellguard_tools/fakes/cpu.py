@@ -113,7 +113,8 @@ class Cpu:
 
     def touch(self) -> None:
         """One access to a register. It takes time, so that a loop that polls one comes to an end."""
-        self.spend(0 if self.in_callback else _TOUCH_US)
+        if not (self.in_callback and self.alive):
+            self.spend(_TOUCH_US)
 
     def read_flash(self, duration_us: int) -> None:
         """It takes its time only while there is a timer to hold up, which keeps a boot quick."""

@@ -66,7 +66,11 @@ class Interpreter:
     ) -> Any:
         module = self._load(name)
         for member in names or ():
-            if not hasattr(module, member) and self._find(f"{name}.{member}"):
+            if member != "*" and not hasattr(module, member):
+                if not self._find(
+                    f"{name}.{member}"
+                ):  # CPython would go on to the host's module of that name
+                    raise ImportError(f"can't import name {member}")
                 self._load(f"{name}.{member}")
         return module if names else self._load(name.partition(".")[0])
 

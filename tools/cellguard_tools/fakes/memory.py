@@ -36,10 +36,6 @@ def field(value: int, shift: int, width: int) -> int:
     return value >> shift & (1 << width) - 1
 
 
-def _signed(value: int) -> int:
-    return value - (value >> 31 << 32)
-
-
 def _host_address(buffer: Any) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(buffer))
 
@@ -122,7 +118,8 @@ class Window:
 
     def __getitem__(self, index: int) -> int:
         self._spend()
-        return _signed(self._bus.read((self._address + index * self._stride) & WORD, self._size))
+        value = self._bus.read((self._address + index * self._stride) & WORD, self._size)
+        return value - (value >> 31 << 32)  # signed
 
     def __setitem__(self, index: int, value: int) -> None:
         self._spend()
@@ -148,6 +145,7 @@ def viper_names(bus: Bus, spend: Callable[[], None]) -> dict[str, Callable[[Any]
 
         @functools.cache
         def at(address: int) -> Any:
+            address &= WORD
             if bus.is_register(address):
                 return Window(bus, spend, size, address, size)
             if address % size:
@@ -155,8 +153,10 @@ def viper_names(bus: Bus, spend: Callable[[], None]) -> dict[str, Callable[[Any]
             return over(bus.ram(address, 0), lambda: address)
 
         def cast(target: Any) -> Any:
-            if isinstance(target, (int, Window, ctypes.Array)):
-                return at(int(target) & WORD)
+            if type(target) is int:
+                return at(target)
+            if isinstance(target, (Window, ctypes.Array)):
+                return at(int(target))
             return over(target, lambda: bus.address_of(target))
 
         return cast

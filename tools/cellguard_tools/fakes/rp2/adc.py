@@ -38,6 +38,7 @@ class Converter(Block):
     ) -> None:
         self._hardware, self._pads, self._on_read, self._on_write = hardware, pads, on_read, on_write
         self._nodes = {channel.gpio - FIRST_GPIO: node for node, channel in hardware.board.adc.items()}
+        self._seen: object = None
         self.quiet_supply = False
         self.reset()
 
@@ -78,7 +79,7 @@ class Converter(Block):
 
     def convert(self) -> None:
         """One conversion, into the FIFO."""
-        self._result = self._hardware.adc.sample(self._pin_v(self._input))
+        self._result = self._hardware.adc.sample(self._look()[self._input])
         self.skip(1)
         if self._fcs & _FIFO_ON:
             if len(self._fifo) < _FIFO_DEPTH:
@@ -98,7 +99,8 @@ class Converter(Block):
             step_us = self._period / _STEPS_PER_US
             nodes = [self._nodes.get(number) for number in turns]
             ripple = adc.ripple(nodes, self._due / _STEPS_PER_US - count * step_us, step_us, count)
-        codes = adc.samples([self._pin_v(number) for number in turns], count, ripple)
+        pins_v = self._look()
+        codes = adc.samples([pins_v[number] for number in turns], count, ripple)
         self._input, self._result = turns[count % len(turns)], codes[-1]
         return codes
 
@@ -107,7 +109,7 @@ class Converter(Block):
         turns = self._turns()
         if every % len(turns):
             return range(4096)
-        return self._hardware.adc.possible_codes(self._pin_v(turns[first % len(turns)]))
+        return self._hardware.adc.possible_codes(self._look()[turns[first % len(turns)]])
 
     def read(self, offset: int) -> int:
         self._on_read()
@@ -143,10 +145,17 @@ class Converter(Block):
     def _turns(self) -> tuple[int, ...]:
         return _order(self._input, self._cs >> 16)
 
+    def _look(self) -> list[float]:
+        """The volts at each input, which are worked out again only when something has changed."""
+        hardware, adc = self._hardware, self._hardware.adc
+        now = hardware.nodes, adc.stuck, adc.scales, self._pads
+        if now != self._seen:
+            self._seen = tuple(each.copy() for each in now)
+            self._pins_v = [self._pin_v(n) if n in self._nodes else v for n, v in enumerate(_UNWIRED_V)]
+        return self._pins_v
+
     def _pin_v(self, number: int) -> float:
-        hardware, node = self._hardware, self._nodes.get(number)
-        if not node:
-            return _UNWIRED_V[number]
+        hardware, node = self._hardware, self._nodes[number]
         pin_v = hardware.adc.pin_v(node, hardware.nodes[node])
         if self._pads[FIRST_GPIO + number] & PULL_DOWN and node not in hardware.adc.stuck:  # as from a reset
             source_ohm = hardware.board.adc[node].gain * getattr(hardware.board.resistors, f"{node}_in")

@@ -61,7 +61,7 @@ class Rest(dict[int, "Rest"]):
 
 
 class Automaton:
-    def __init__(self, memory: tuple[int, ...], inputs: int, number: int, *controls: int) -> None:
+    def __init__(self, number: int, memory: tuple[int, ...], inputs: int, *controls: int) -> None:
         self._machine = machine = StateMachine(Shared(memory, inputs=inputs), number)
         machine.execctrl, machine.shiftctrl, machine.pinctrl = controls
         self._rests: dict[Registers, Rest] = {}
@@ -87,20 +87,38 @@ class Automaton:
 _automaton = functools.lru_cache(maxsize=64)(Automaton)
 
 
-def resting(machine: StateMachine) -> Rest | None:
-    """None unless the machine waits for a word, and will have dealt with each before the next comes."""
-    if not (machine.enabled and machine.starved) or machine.forced or machine.divider > _SLOWEST_DIVIDER:
-        return None
-    shared = machine.shared
-    automaton = _automaton(
-        shared.memory, shared.inputs, machine.number, machine.execctrl, machine.shiftctrl, machine.pinctrl
-    )
-    return automaton.rest(_save(machine)) if automaton.self_contained else None
+class Feeder:
+    """Stands between a stream of words and a state machine."""
 
+    def __init__(self, machine: StateMachine) -> None:
+        self.machine = machine
+        self._setup: object = None
 
-def feed(machine: StateMachine, rest: Rest, words: Iterable[int]) -> None:
-    start = rest
-    for word in words:
-        rest = rest[word]
-    if rest is not start:
-        _restore(machine, rest.registers)
+    def rest(self) -> Rest | None:
+        """None unless the machine waits for a word, and will have dealt with each before the next comes."""
+        machine, shared = self.machine, self.machine.shared
+        if not (machine.enabled and machine.starved) or machine.forced:
+            return None
+        setup = (
+            shared.memory,
+            shared.inputs,
+            machine.execctrl,
+            machine.shiftctrl,
+            machine.pinctrl,
+            machine.clkdiv,
+        )
+        if setup != self._setup:
+            self._setup, self._automaton = setup, _automaton(machine.number, *setup[:-1])
+            self._suits = self._automaton.self_contained and machine.divider <= _SLOWEST_DIVIDER
+        return self._automaton.rest(_save(machine)) if self._suits else None
+
+    def feed(self, words: Iterable[int]) -> bool:
+        """False, with nothing done, if there is no `rest`."""
+        if (start := self.rest()) is None:
+            return False
+        rest = start
+        for word in words:
+            rest = rest[word]
+        if rest is not start:
+            _restore(self.machine, rest.registers)
+        return True

@@ -163,7 +163,7 @@ class StateMachine:
             return _rotate_left(self.shared.inputs, -field(self.pinctrl, 15, 5) % 32)
         if source in (_PINDIRS, _PC):
             raise NotImplementedError("the fakes' PIO has no `status`")
-        return {_X: self.x, _Y: self.y, _NULL: 0, _ISR: self.isr, _OSR: self.osr}[source]
+        return (0, self.x, self.y, 0, 0, 0, self.isr, self.osr)[source]
 
     def _store(self, place: int, value: int, base: int, count: int) -> int:
         if place == _X:
@@ -191,7 +191,8 @@ class StateMachine:
 
     def _move(self, place: int, operation: int, source: int) -> int:
         value = self._load(source)
-        value = (value, value ^ WORD, int(f"{value:032b}"[::-1], 2))[operation]
+        if operation:
+            value = value ^ WORD if operation == 1 else int(f"{value:032b}"[::-1], 2)
         if place == _ISR:
             self.isr, self.isr_count = value, 0
         elif place == _OSR:

@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 
 from cellguard_tools.fakes.memory import Bus
-from cellguard_tools.fakes.rp2 import automaton
 from cellguard_tools.fakes.rp2.adc import FIFO, RESULT, Converter
+from cellguard_tools.fakes.rp2.automaton import Feeder
 from cellguard_tools.fakes.rp2.dma import UNPACED, Channel, Dma
 from cellguard_tools.fakes.rp2.layout import PIO, Layout
 from cellguard_tools.fakes.rp2.pio import TXF, Pio
@@ -26,7 +26,7 @@ class Stream:
     dma: Dma
     channel: Channel
     ring: memoryview
-    taps: list[tuple[Pio, int]]  # the state machines that get the last sample of each frame
+    taps: list[tuple[Pio, Feeder]]  # the state machines that get the last sample of each frame
     finishes: int  # the bits that each frame sets in INTR
 
     @classmethod
@@ -47,7 +47,7 @@ class Stream:
         if shape != (1, layout.adc + FIFO, 0, _HALF_WORD, 1, 1) or not control.ring_size or not first.count:
             return None
         fifos = {PIO[index] + TXF + 4 * n: (pio, n) for index, pio in enumerate(pios) for n in range(4)}
-        taps: list[tuple[Pio, int]] = []
+        taps: list[tuple[Pio, Feeder]] = []
         finishes = (not control.irq_quiet) << first.number
         while (number := channel.control.chain_to) != first.number:
             if number == channel.number or number >= len(dma.channels) or len(taps) == len(dma.channels):
@@ -59,7 +59,8 @@ class Stream:
                 return None
             if channel.count != 1 or channel.write not in fifos:
                 return None
-            taps.append(fifos[channel.write])
+            pio, index = fifos[channel.write]
+            taps.append((pio, Feeder(pio.machines[index])))
             finishes |= (not tap.irq_quiet) << number
         size = 1 << control.ring_size
         ring = bus.ram(first.write & -size, size)[:size].cast("H")
@@ -68,12 +69,11 @@ class Stream:
     def quiet_conversions(self) -> float:
         """No pin changes before the end of so many conversions."""
         channel, frames = self.channel, math.inf
-        for pio, number in self.taps:
-            machine = pio.machines[number]
-            if (rest := automaton.resting(machine)) is not None:
+        for _, feeder in self.taps:
+            if (rest := feeder.rest()) is not None:
                 codes = self.adc.possible_codes(channel.left - 1, channel.count)
                 frames = min(frames, rest.words_to_a_change(codes))
-            elif machine.enabled:
+            elif feeder.machine.enabled:
                 frames = 1
         return channel.left + (frames - 1) * channel.count
 
@@ -91,10 +91,7 @@ class Stream:
         words = codes[channel.left - 1 :: channel.count]
         channel.left = channel.count - (count - channel.left) % channel.count
         self.dma.finished |= self.finishes
-        for pio, number in self.taps:
-            machine = pio.machines[number]
-            if (rest := automaton.resting(machine)) is not None:
-                automaton.feed(machine, rest, words)
-            else:
+        for pio, feeder in self.taps:
+            if not feeder.feed(words):
                 for word in words[:_MOST_QUEUED]:
-                    pio.put(number, word)
+                    pio.put(feeder.machine.number, word)
