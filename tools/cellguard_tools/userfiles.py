@@ -31,12 +31,18 @@ _JOINERS = "\u200c\u200d"  # invisible, but emoji and some scripts need them
 
 
 class Table:
-    """One table of a user's file. A getter with no `default` requires its key; test others with `in`."""
+    """One table of a user's file. A getter with no `default` requires its key; test others with `in`.
 
-    def __init__(self, values: Mapping[str, Any], source: str, place: str = "") -> None:
+    `folder` is where the file lies. Text that came from anywhere else has none, and may name no other file.
+    """
+
+    def __init__(
+        self, values: Mapping[str, Any], source: str, place: str = "", folder: Path | None = None
+    ) -> None:
         self.values = values
         self.source = source
         self.place = place
+        self.folder = folder
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -107,9 +113,18 @@ class Table:
             raise self.error(unknown("value", value, by_case.values()), key)
         return by_case[value.lower()]
 
+    def file(self, key: str) -> Path:
+        """Another file, relative to this one. A `Path` can only have come from Python, and is trusted."""
+        if isinstance(path := self.values.get(key), Path):
+            return path.absolute()
+        name = self.text(key)
+        if self.folder is None:
+            raise self.error("only a file on disk can name another file", key)
+        return self.folder / name
+
     def table(self, key: str) -> "Table":
         """The table under `key`; an empty one if there is none."""
-        return Table(self._get(key, dict, f"a table, as in [{key}]", {}), self.source, self._inside(key))
+        return self._within(self._get(key, dict, f"a table, as in [{key}]", {}), key)
 
     def tables(self, key: str) -> "list[Table]":
         """The tables of an array, [[key]], whose places count from 1; none if the key is missing."""
@@ -117,7 +132,10 @@ class Table:
         items = self._get(key, list, expected, [])
         if not all(isinstance(item, dict) for item in items):
             raise self.error(f"expected {expected}", key)
-        return [Table(item, self.source, self._inside(f"{key} {n}")) for n, item in enumerate(items, 1)]
+        return [self._within(item, f"{key} {n}") for n, item in enumerate(items, 1)]
+
+    def _within(self, values: Mapping[str, Any], key: str) -> "Table":
+        return Table(values, self.source, self._inside(key), self.folder)
 
     def _inside(self, key: str) -> str:
         return ", ".join(filter(None, (self.place, key)))
@@ -157,13 +175,20 @@ def read_toml(path: str | Path, newest_version: int = 1) -> Table:
             data = file.read(LARGEST_TOML_BYTES + 1)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}") from None
+    top = decode_toml(data, str(path), newest_version)
+    top.folder = Path(path).absolute().parent
+    return top
+
+
+def decode_toml(data: bytes, source: str, newest_version: int = 1) -> Table:
+    """As `read_toml`, for bytes that are already in memory. `source` names them in errors."""
     if len(data) > LARGEST_TOML_BYTES:
-        raise UserError(f"{path}: larger than the limit of {LARGEST_TOML_BYTES // 10**6} MB")
+        raise UserError(f"{source}: larger than the limit of {LARGEST_TOML_BYTES // 10**6} MB")
     encoding = detect_encoding(data)
     if encoding == "cp1252" and (foreign := _NOT_WESTERN.search(data)):
         line = data.count(b"\n", 0, foreign.start()) + 1
-        raise UserError(f"{path}: line {line} is in an unknown encoding: save the file as UTF-8")
-    return parse_toml(data.decode(encoding, "replace"), str(path), newest_version)
+        raise UserError(f"{source}: line {line} is in an unknown encoding: save the file as UTF-8")
+    return parse_toml(data.decode(encoding, "replace"), source, newest_version)
 
 
 def parse_toml(text: str, source: str, newest_version: int = 1) -> Table:

@@ -8,6 +8,7 @@ from cellguard_tools.bench.simulation import fixed_steps
 from cellguard_tools.parts import all_parts, load_part
 from cellguard_tools.sim import engine
 from cellguard_tools.sim.cell import Cell
+from cellguard_tools.sim.circuit import Path
 from cellguard_tools.sim.devices import Load, Short
 from cellguard_tools.sim.engine import Simulation, TooManyEvents
 from cellguard_tools.sim.scenario import Scenario, Step
@@ -19,21 +20,30 @@ OC, OD, ZV = "overcharge", "overdischarge", "zero_volt"
 # What each shipped scenario's title promises: the faults after each change, with "" for none.
 STORIES = {
     "capacitor": ["", SC, ""],
+    "cell-swap": ["", SC, "stopped", ""],
     "charge-after-cutoff": [OD, ""],
     "charge-overcurrent": ["", CO, ""],
+    "converter-start": ["", SC, ""],
     "day": ["", OD, "", OC, "", OD, "", OD],
+    "dimmed-lamp": [""],
     "discharge-overcurrent": ["", DO, ""],
+    "endless-charge": [""],
     "first-connection": ["first_connection", ""],
     "inrush": ["", DO, ""],
+    "low-cell-trips": ["", DO, ""],
+    "meter": ["", DO, "", OC],
     "motor-start": ["", DO, ""],
     "no-recovery": ["", SC, ""],
+    "node-reboots": [""],
     "overcharge": ["", OC, ""],
     "overcharge-clears": ["", OC, ""],
     "overdischarge": ["", OD, OD, ""],
     "overload-held": ["", DO, ""],
     "radio-bursts": ["", DO, ""],
     "reversed-charger": ["", DO, ""],
+    "second-try": ["", SC, ""],
     "short-circuit": ["", SC, ""],
+    "solar-node": ["", OD],
     "tour": ["", DO, "", SC, "", CO, "", OC, "", OD, OD, "", ZV, f"{OD} {ZV}", f"{OD} {ZV}", OD, ""],
     "two-fets": [OC, "", OD],
     "zero-volt": [f"{OD} {ZV}", OD, ""],
@@ -112,6 +122,11 @@ def random_action(chance, attached):
             {"plug": "motor", "stall": 4 * size, "running": size, "spin_up": 0.01},
             {"plug": "capacitor", "capacitance": size / 1000},
             {"plug": "charger", "current": size, "voltage": chance.choice([4.2, 5, 1.2, -4.2])},
+            {"plug": "capacitor", "capacitance": size / 1000, "keeps_charge": True},
+            {"plug": "converter", "power": size, "off_below": chance.choice([0, 3]), "burst": 2 * size},
+            {"plug": "tp4056", "current": size / 10},
+            {"plug": "bridge", "for": size / 100},
+            {"cell": chance.choice(["out", "in", "in"])},
             {"cell": chance.uniform(0, 4.8)},
             {"note": "x = 1 # not a comment"},
         ]
@@ -123,11 +138,13 @@ def random_action(chance, attached):
 def test_a_session_saved_as_toml_replays_to_the_same_events(sheet):
     chance = random.Random(sheet.name)
     cell = Cell(chance.choice(["nmc", "lco", "lfp", "sodium-ion"]), 3.3, 0.05, chance.choice([0, 0.05, 0.3]))
-    live = Simulation(Scenario(title='Say "hi"', cell=cell), sheet)
+    path = chance.choice([Path(), Path(0.01, 0.01, fets="8205A", parallel=2)])
+    live = Simulation(Scenario(title='Say "hi"', cell=cell, path=path), sheet)
     for _ in range(30):
         live.do(random_action(chance, live.pack.devices))
         for _ in range(chance.randrange(3)):
             live.run_until(live.now_us + round(10 ** chance.uniform(0, 6)))
+    live.do({"cell": "in"})
     live.do({"cell": 1})
     live.run_until(live.now_us + 200_000)
     saved = read_scenario(parse_toml(to_toml(live.as_scenario()), "saved"))

@@ -10,7 +10,7 @@ from cellguard.protector import PULL_DOWN, PULL_NONE, PULL_UP
 from cellguard_tools.sim.cell import Cell
 from cellguard_tools.sim.circuit import Path, Pulls
 from cellguard_tools.sim.curves import CURVES
-from cellguard_tools.sim.devices import Capacitor, Charger, Load, Motor, Pulse, Resistor
+from cellguard_tools.sim.devices import Bridge, Capacitor, Charger, Load, Motor, Pulse, Resistor
 from cellguard_tools.sim.pack import Pack
 
 
@@ -100,6 +100,47 @@ def test_unplugging_one_reservoir_leaves_the_other_charged():
     pack.plug("second", Capacitor(1e-3))
     pack.unplug("second")
     assert pack.reading.current_a == approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("keeps_charge", "inrush_a"), [(True, -2), (False, -40)])
+def test_a_capacitor_comes_back_charged_only_if_it_is_told_to(keeps_charge, inrush_a):
+    pack = wired(Capacitor(1e-3))
+    pack.advance(100_000)
+    pack.unplug("0")
+    pack.set_cell(4.0)
+    pack.plug("0", Capacitor(1e-3, keeps_charge=keeps_charge))
+    assert pack.reading.current_a == approx(inrush_a, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("gates", "vm_v", "conduction"), [((True, True), 0.05, "channel"), ((False, False), 0.1, "none")]
+)
+def test_a_bridge_carries_the_current_beside_the_fets_or_past_them(gates, vm_v, conduction):
+    pack = wired(Load(2), Bridge(0.05), gates=gates)
+    assert (pack.reading.vm_v, pack.reading.current_a) == approx((vm_v, -2))
+    assert pack.conduction() == (conduction, conduction)
+    assert pack.drawn_a(pack.peek(0)) == approx({"0": 2, "1": vm_v / 0.05})
+
+
+@pytest.mark.parametrize(("gate_v", "parallel", "ohm"), [(4.5, 1, 0.042), (2.5, 1, 0.054), (2.5, 3, 0.018)])
+def test_8205a_fets_have_their_sheets_resistance_at_the_loaded_cells_voltage(gate_v, parallel, ohm):
+    path = Path(0, fets="8205A", parallel=parallel)
+    assert wired(Load(2), cell=Cell.fixed(gate_v + 1, 0.5), path=path).reading.vm_v == approx(2 * ohm)
+
+
+@pytest.mark.parametrize(("load_ohm", "vm_v"), [(100e3, 2.2), (200e3, 0.6), (1e9, 0)])
+def test_a_pull_down_that_is_a_current_sink(load_ohm, vm_v):
+    pack = wired(Resistor(load_ohm), gates=(True, False), pull=PULL_DOWN, pulls=Pulls(down_a=16e-6))
+    assert pack.reading.vm_v == approx(vm_v, abs=1e-3)
+
+
+def test_a_cell_that_is_out_gives_nothing_and_keeps_its_charge():
+    pack = wired(Load(1), cell=Cell(voltage_v=4.2))
+    pack.fit_cell(False)
+    pack.advance(3_600_000_000)
+    assert (pack.reading.pack_v, pack.reading.current_a, pack.charge_percent) == approx((0, 0, 100))
+    pack.fit_cell(True)
+    assert pack.reading.pack_v == approx(4.1)
 
 
 def test_pulses_announce_their_edges():

@@ -2,6 +2,7 @@
 
 import heapq
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import reduce
@@ -12,7 +13,8 @@ from cellguard import protector
 from cellguard.events import Event, fault_names
 from cellguard.parts import Part
 from cellguard_tools.report import reasons
-from cellguard_tools.report.words import clock, duration, gates, state_name
+from cellguard_tools.report.history import MeteredEvent
+from cellguard_tools.report.words import clock, duration, gates, meter, state_name
 
 Note = tuple[int, str]  # a time in µs, and something that was done then
 
@@ -27,9 +29,21 @@ class Change(NamedTuple):
     event: Event
 
 
+class Aside(NamedTuple):
+    """Something that a device did by itself."""
+
+    time_us: int
+    text: str
+
+
 def is_trip(previous_state: int, event: Event) -> bool:
     """Whether a fault began. Falling asleep is none."""
     return bool(event.state & ~previous_state & ~protector.ASLEEP)
+
+
+def attached(event: Event) -> frozenset[str] | None:
+    """What was plugged in at an event, if that is known."""
+    return event.attached if isinstance(event, MeteredEvent) else None
 
 
 @dataclass
@@ -40,8 +54,9 @@ class Cycling:
     changes: int = 0
     trips: int = 0
     states: dict[int, None] = field(default_factory=dict)  # in order of appearance
-    first_trip_us: int = 0
-    last_trip_us: int = 0
+    rounds: Counter[int] = field(default_factory=Counter)  # of each trip, known by the faults that it begins
+    first_us: dict[int, int] = field(default_factory=dict)
+    last_us: dict[int, int] = field(default_factory=dict)
     end_us: int = 0
     end_state: int = 0
     longest_gap_us: int = 1
@@ -52,8 +67,10 @@ class Cycling:
 
     @property
     def period_us(self) -> float:
-        """The mean time from one trip to the next."""
-        return (self.last_trip_us - self.first_trip_us) / max(1, self.trips - 1)
+        """The mean time in which the commonest trip comes round again. A cycle may hold others too."""
+        for begun, rounds in self.rounds.most_common(1):
+            return (self.last_us[begun] - self.first_us[begun]) / max(1, rounds - 1)
+        return 0
 
     def add(self, previous: int, event: Event) -> None:
         if self.changes:
@@ -62,8 +79,10 @@ class Cycling:
             self.head.append(Change(previous, event))
         self.changes += 1
         if is_trip(previous, event):
-            self.first_trip_us = self.first_trip_us if self.trips else event.time_us
-            self.last_trip_us = event.time_us
+            begun = event.state & ~previous
+            self.first_us.setdefault(begun, event.time_us)
+            self.last_us[begun] = event.time_us
+            self.rounds[begun] += 1
             self.trips += 1
         self.states[event.state] = None
         self.end_us, self.end_state = event.time_us, event.state
@@ -86,18 +105,18 @@ class Cycling:
 
 
 def entries(
-    events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0
+    events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0, asides: Iterable[Aside] = ()
 ) -> Iterator[Change | Note | Cycling]:
-    """Changes and notes in order, with each long spell of repeats folded into one `Cycling`."""
+    """Notes, changes and asides in order, with each long spell of repeats folded into one `Cycling`."""
     previous, boot = start_state, None
     seen: set[tuple[int, int]] = set()
     spell = Cycling()
-    streams: list[Iterable[Note | Event]] = [notes, events]
+    streams: list[Iterable[Note | Event]] = [notes, events, asides]
     for item in heapq.merge(*streams, key=lambda it: it.time_us if isinstance(it, Event) else it[0]):
         if not isinstance(item, Event):
             yield from spell.entries()
             yield item
-            spell, seen = Cycling(), set()
+            spell, seen = Cycling(), seen if isinstance(item, Aside) else set()
             continue
         # A first event that leaves both gates on can only be a start, and so can the first after a reset.
         if item.boot != boot and (boot is not None or item.state == previous):
@@ -114,20 +133,29 @@ def entries(
 
 
 def lines(
-    part: Part, events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0
+    part: Part,
+    events: Iterable[Event],
+    notes: Iterable[Note] = (),
+    start_state: int = 0,
+    asides: Iterable[Aside] = (),
 ) -> Iterator[str]:
     """The timeline. `start_state` is the state before the first event: STOPPED where that is a start."""
     explained = 0
-    for entry in entries(events, notes, start_state):
+    for entry in entries(events, notes, start_state, asides):
         if isinstance(entry, Cycling):
             yield from _cycling_lines(entry)
             continue
         number, what = entry
         if isinstance(what, str):
-            yield f"{clock(number):>15}  > {what}"
+            yield f"{clock(number):>15}  {'*' if isinstance(entry, Aside) else '>'} {what}"
             continue
-        yield f"{clock(what.time_us):>15}  {state_name(what.state).upper()}: {gates(what.state)}"
-        for text in reasons.why(part, number, what), reasons.release(part, what.state & ~explained):
+        shown = f"  {meter(what.pack_v, what.current_a)}" if isinstance(what, MeteredEvent) else ""
+        yield f"{clock(what.time_us):>15}  {state_name(what.state).upper()}: {gates(what.state)}{shown}"
+        roles = attached(what)
+        for text in (
+            reasons.why(part, number, what, roles),
+            reasons.release(part, what.state & ~explained, roles),
+        ):
             yield from textwrap.wrap(text, _WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT)
         explained |= what.state
 
@@ -136,6 +164,7 @@ def _cycling_lines(spell: Cycling) -> Iterator[str]:
     states = " and ".join(map(state_name, spell.states))
     period = duration(spell.period_us)
     yield f"{clock(spell.start_us):>15}  ... cycling between {states}"
-    yield f"{_INDENT}{spell.trips:,} more trips, about one every {period}."
+    pace = f"about one every {period}" if len(spell.rounds) < 2 else f"in cycles of about {period}"
+    yield f"{_INDENT}{spell.trips:,} more trips, {pace}."
     last = spell.end_state
     yield f"{clock(spell.end_us):>15}  ... last change, to {state_name(last)}: {gates(last)}"

@@ -9,6 +9,7 @@ Span = tuple[int, int, str]  # from and until when something was plugged in, and
 
 _FULL_ROWS = 1_000_000
 _BLOCK_ROWS = 1024
+_REPEATED_ROWS = 20_000  # for repeats that fill all the time so far
 
 
 class Trace:
@@ -35,6 +36,34 @@ class Trace:
         self.current_a.append(current_a)
         if len(self.time_us) == self._block_start + _BLOCK_ROWS:
             self._thin_block()
+
+    def repeat(self, first: "Trace", last: "Trace", cycles: int) -> None:
+        """Add a run of like cycles, given its first and last. Of many, only some are drawn, evenly spread.
+
+        Each gap begins and ends where the current is least, so that no pulse looks longer than it was.
+        """
+        early, late = list(first.rows()), list(last.rows())
+        cut, late_cut = (min(range(len(rows)), key=lambda n: abs(rows[n][4])) for rows in (early, late))
+        period_us = early[-1][0] - early[0][0]
+        pairs = list(zip(early, late, strict=False))
+        if len(early) != len(late):  # the rows do not match, so all move as the quietest does
+            pairs = [(early[cut], late[late_cut])] * len(early)
+        slopes = [[b - a for a, b in zip(one[1:], other[1:], strict=True)] for one, other in pairs]
+
+        def draw(cycle: int, part: slice) -> None:
+            share = cycle / (cycles - 1)
+            for (time_us, *values), changes in zip(early[part], slopes[part], strict=True):
+                readings = [value + change * share for value, change in zip(values, changes, strict=True)]
+                self.add(time_us + cycle * period_us, *readings)
+
+        affordable = _REPEATED_ROWS * cycles * period_us / late[-1][0] / len(early)
+        drawn = min(cycles - 1, max(2, round(affordable)))
+        draw(0, slice(cut + 1))
+        for n in range(drawn):
+            cycle = n * (cycles - 2) // (drawn - 1)
+            draw(cycle, slice(cut, None))
+            draw(cycle + 1, slice(cut + 1))
+        draw(cycles - 1, slice(cut, None))
 
     def rows(self) -> Iterator[Row]:
         return zip(self.time_us, self.cell_v, self.vm_v, self.sense_v, self.current_a, strict=True)

@@ -4,6 +4,8 @@ from cellguard import protector
 from cellguard.events import fault_names
 from cellguard_tools.units import format_quantity
 
+_LEAST_A = 1e-7  # that a meter would show
+
 
 def cell_volts(cell_mv: float) -> str:
     return f"{cell_mv / 1000:.3f} V"
@@ -12,6 +14,13 @@ def cell_volts(cell_mv: float) -> str:
 def volts(mv: float) -> str:
     """Millivolts for what a sense resistor sees, volts beyond."""
     return f"{round(mv, 1) + 0:g} mV" if abs(mv) < 1000 else f"{mv / 1000:.2f} V"
+
+
+def meter(pack_v: float, current_a: float) -> str:
+    """What a meter at the terminals shows."""
+    way = "in" if current_a > 0 else "out"
+    current = f"{format_quantity(abs(current_a), 'A')} {way}" if abs(current_a) >= _LEAST_A else "0 A"
+    return f"[{round(pack_v, 3) + 0:.3f} V, {current}]"
 
 
 def duration(us: float) -> str:
@@ -25,7 +34,7 @@ def clock(time_us: int) -> str:
 
 
 def fault_words(name: str) -> str:
-    return "empty cell" if name == "zero_volt" else name.replace("_", " ")
+    return name.replace("_", " ")
 
 
 def state_name(state: int) -> str:

@@ -7,6 +7,8 @@ from cellguard_tools.sim.curves import CURVES, Curve
 
 FIXED = "fixed"
 CHEMISTRIES = (*CURVES, FIXED)
+# The most that makers let such a cell be charged to, tolerance included.
+MOST_V = {"nmc": 4.25, "lco": 4.25, "lfp": 3.65, "sodium-ion": 4.25}
 _SUPPLY = Curve([(0, 0), (1, 1)])
 
 

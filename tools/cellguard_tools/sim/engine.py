@@ -1,11 +1,8 @@
-"""The firmware's protector in a closed loop with the pack, exact to the microsecond.
-
-Time moves in strides. One ends where a delay runs out, where a device switches, where the readings stop
-running straight, or at the first microsecond at which the protector would react to them. That moment is found
-by asking the protector about readings, so its thresholds are not repeated here.
+"""A scenario's script, played on the closed loop of protector and pack.
 
 Strides depend on the pack alone, never on where a caller pauses: a pause only peeks into the present stride.
-So the events are the same however a run is cut into calls.
+So the events are the same however a run is cut into calls. A leap over repeating cycles (`cycles`) does end
+at a pause, so runs that are long enough to leap agree only as closely as a leap is accurate.
 
 >>> from cellguard_tools.sim.scenario_file import load_scenario
 >>> Simulation(load_scenario("short-circuit"), "CM1006").run().events[1]
@@ -24,19 +21,22 @@ from cellguard.parts import Part
 from cellguard.protector import STOPPED, Protector
 from cellguard_tools.errors import UserError
 from cellguard_tools.parts import Datasheet, load_part
-from cellguard_tools.report import plot, timeline
-from cellguard_tools.report.history import Events
+from cellguard_tools.report import timeline
 from cellguard_tools.report.timeline import Note
 from cellguard_tools.report.trace import Span, Trace
-from cellguard_tools.report.words import clock
-from cellguard_tools.sim.pack import Pack, Reading, Stride
+from cellguard_tools.report.words import clock, meter
+from cellguard_tools.sim import cautions
+from cellguard_tools.sim.cycles import Leaper
+from cellguard_tools.sim.loop import Loop, millivolts
+from cellguard_tools.sim.pack import Reading, Stride
 from cellguard_tools.sim.scenario import Scenario, Step
 from cellguard_tools.sim.scenario_file import read_step
 from cellguard_tools.userfiles import Table
 
+__all__ = ["Simulation", "TooManyEvents", "millivolts"]
+
 MOST_EVENTS = 5_000_000
-_MOST_CHANGES_AT_ONCE = 8  # any more, and the protector and the pack are chasing each other
-_HOLD_US = 1000
+MOST_LAPS = 5_000_000  # pulses and the like that are taken one by one
 _STRIDES_A_REPORT = 2000
 
 
@@ -44,20 +44,19 @@ class TooManyEvents(UserError):
     """The simulation has stopped. What it found until then is still there."""
 
 
-def millivolts(reading: Reading) -> tuple[float, float, float]:
-    """Rounded to a nanovolt, so that 3 A through 50 mΩ is 150 mV and not a hair above."""
-    cell_v, vm_v, sense_v, _ = reading
-    return round(cell_v * 1e9) / 1e6, round(vm_v * 1e9) / 1e6, round(sense_v * 1e9) / 1e6
-
-
 class Simulation:
     """One run of a scenario, on its own part unless another is given.
 
-    A bare `Part` gets the pulls of the scenario's part. With `record` off there is no trace.
+    A bare `Part` gets the pulls of the scenario's part. With `record` off there is no trace. With `leap` off
+    every pulse is worked through.
     """
 
     def __init__(
-        self, scenario: Scenario, part: Datasheet | Part | str | None = None, record: bool = True
+        self,
+        scenario: Scenario,
+        part: Datasheet | Part | str | None = None,
+        record: bool = True,
+        leap: bool = True,
     ) -> None:
         if isinstance(part, Part):
             part = dataclasses.replace(load_part(scenario.part), part=part)
@@ -65,17 +64,17 @@ class Simulation:
         if part is not None:
             scenario = dataclasses.replace(scenario, part=part if isinstance(part, str) else part.name)
         self.scenario = scenario
-        self.protector = Protector(self.sheet.part, scenario.first_connection_lock, rides_sags=True)
-        self.pack = Pack.for_part(self.sheet, scenario.cell, scenario.path)
+        self._loop = loop = Loop(scenario, self.sheet, record)
+        self._leaper = Leaper(loop) if leap else None
+        self.pack, self.news = loop.pack, loop.news
+        self.events = loop.events  # the first is the start
         self.now_us = 0
-        self.events = Events()  # the first is the start
         self.taken: list[Step] = []
-        self._trace = Trace() if record else None
+        self.after_steps: list[Reading] = []  # for each step taken, once the protector had answered it
         self._script = deque(scenario.steps)
         self._unplug_us: dict[str, int] = {}
         self._stride: Stride | None = None
-        self._held = False
-        self._settle()
+        self._laps = 0
         self.run_until(0)
 
     def run(self, progress: Callable[[int], None] | None = None) -> Self:
@@ -98,33 +97,48 @@ class Simulation:
         self._take(read_step(Table(fields, ""), self.now_us, self.pack.devices))
 
     @property
+    def protector(self) -> Protector:
+        return self._loop.protector
+
+    @property
     def reading(self) -> Reading:
         """The pack's reading at `now_us`. `pack.reading` is older: it is from the start of the stride."""
-        ahead_us = self.now_us - self.pack.now_us
-        return self.pack.peek(ahead_us).reading if ahead_us else self.pack.reading
+        return self._here().reading
 
     @property
     def charge_percent(self) -> float | None:
         """The cell's state of charge at `now_us`; None for a fixed cell."""
-        ahead_us = self.now_us - self.pack.now_us
-        if ahead_us and self.pack.charge_percent is not None:
-            return self.pack.peek(ahead_us).stores[0]
-        return self.pack.charge_percent
+        return None if self.pack.charge_percent is None else self._here().stores[0]
+
+    @property
+    def leapt_us(self) -> int:
+        """How much of the time so far was leapt over."""
+        return self._leaper.leapt_us if self._leaper else 0
+
+    def drawn_a(self) -> dict[str, float]:
+        """What each device takes from the terminals at `now_us`; for a bridge, what it carries."""
+        return self.pack.drawn_a(self._here())
 
     def timers(self) -> dict[str, int]:
         """The microseconds left of each delay that is running, by the name of its fault."""
-        left_us = {name: self.protector.remaining_us(self.now_us, bit) for bit, name in FAULT_NAMES}
+        ahead_us = self.now_us - self.pack.now_us
+        left_us = {name: self._loop.remaining_us(bit, ahead_us) for bit, name in FAULT_NAMES}
         return {name: us for name, us in left_us.items() if us is not None}
+
+    def warnings(self) -> list[str]:
+        """What is wrong with the set-up so far, whether or not anything tripped."""
+        scenario = dataclasses.replace(self.scenario, steps=tuple(self.taken))
+        return cautions.warnings(scenario, self.sheet, self.events, self._loop.peak_cell_v)
 
     def quiet_until_us(self) -> int:
         """Before this time no step is taken, no state changes, and no delay starts or ends."""
-        self._stride = self._stride or self._plan()
+        self._stride = self._stride or self._loop.plan()
         end_us, step = self.pack.now_us + self._stride.us, self._next_step()
         return min(end_us, step.at_us) if step else end_us
 
     def trace(self, since_us: float = 0, until_us: float = math.inf) -> Trace:
         """The readings from then until now, or until an earlier time."""
-        trace = (self._trace or Trace()).between(since_us, min(until_us, self.now_us))
+        trace = (self._loop.trace or Trace()).between(since_us, min(until_us, self.now_us))
         if not trace or trace.time_us[-1] <= until_us:
             trace.add(self.now_us, *self.reading)
         return trace
@@ -133,9 +147,22 @@ class Simulation:
         return [(step.at_us, str(step)) for step in self.taken]
 
     def timeline(self) -> Iterator[str]:
-        return timeline.lines(self.sheet.part, self.events, self.notes(), STOPPED)
+        """Each instant's last line has the meter's reading: an event's if there is one, or else a step's."""
+        notes, metered_us = self.notes(), {step.at_us: n for n, step in enumerate(self.taken)}
+        for event in self.events:
+            metered_us.pop(event.time_us, None)
+        for time_us, n in metered_us.items():
+            reading = self.after_steps[n]
+            notes[n] = time_us, f"{notes[n][1]}  {meter(reading.pack_v, reading.current_a)}"
+        asides = [
+            timeline.Aside(time_us, f"{name} {text}  {meter(reading.pack_v, reading.current_a)}")
+            for time_us, name, text, reading in self.news.listed
+        ]
+        return timeline.lines(self.sheet.part, self.events, notes, STOPPED, asides)
 
     def plot(self, path: str | Path) -> None:
+        from cellguard_tools.report import plot  # not at the top: the lab runs where plotting cannot
+
         plot.save(
             path, self.sheet.part, self.events, self.trace(), self.scenario.title, self.spans(), STOPPED
         )
@@ -162,83 +189,55 @@ class Simulation:
         return min(scripted + expiring, key=lambda step: step.at_us, default=None)
 
     def _take(self, step: Step) -> None:
-        pack = self.pack
+        pack, loop = self.pack, self._loop
         if step.name and not step.device and step.name not in pack.devices:
             return  # someone has unplugged it ahead of the script
         if self.now_us > pack.now_us:
-            self._move(pack.peek(self.now_us - pack.now_us))
+            self._move(self._here())
         self.taken.append(step)
         self._unplug_us.pop(step.name, None)
         if step.for_us:
             self._unplug_us[step.name] = step.at_us + step.for_us
+        loop.news.list_afresh()
         step.apply(pack)
-        self._settle()
+        loop.settle()
+        self.after_steps.append(pack.reading)
+        self.events.read_again(self.now_us, pack.reading.pack_v, pack.reading.current_a)
+        self._stride = None
+        if self._leaper:
+            self._leaper.forget()
+
+    def _here(self) -> Stride:
+        """From the start of the present stride to `now_us`."""
+        return self.pack.peek(self.now_us - self.pack.now_us)
 
     def _advance(self, time_us: int, progress: Callable[[int], None] | None) -> None:
-        pack = self.pack
-        strides = 0
+        pack, loop = self.pack, self._loop
         while pack.now_us < time_us:
-            stride = self._stride = self._stride or self._plan()
+            stride = self._stride = self._stride or loop.plan()
             if pack.now_us + stride.us > time_us:
                 break
+            events = len(self.events)
             self._move(stride)
-            strides += 1
-            if progress and strides % _STRIDES_A_REPORT == 0:
+            leapt = False
+            if pack.lapped or len(self.events) > events:
+                self._laps += bool(pack.lapped)
+                leapt = self._leaper is not None and self._leaper.look(time_us)
+                self.now_us = pack.now_us
+            if progress and (leapt or loop.strides % _STRIDES_A_REPORT == 0):
                 progress(pack.now_us)
         self.now_us = time_us
 
-    def _plan(self) -> Stride:
-        pack = self.pack
-        most_us = self.protector.remaining_us(pack.now_us)
-        if self._held:
-            return pack.plan(min(most_us or _HOLD_US, _HOLD_US))
-        stride = pack.plan(most_us)
-        if stride.reading is not pack.reading and self._would_react(stride.reading):
-            quiet_us = 0
-            while stride.us - quiet_us > 1:
-                middle = pack.peek((quiet_us + stride.us) // 2)
-                if self._would_react(middle.reading):
-                    stride = middle
-                else:
-                    quiet_us = middle.us
-        return stride
-
-    def _would_react(self, reading: Reading) -> bool:
-        return self.protector.would_react(*millivolts(reading))
-
     def _move(self, stride: Stride) -> None:
         if len(self.events) >= MOST_EVENTS:
-            raise TooManyEvents(
-                f"stopped at {clock(self.now_us)}, at the limit of {MOST_EVENTS:,} events: "
-                "the pack is cycling, so simulate less time"
-            )
-        self.pack.take(stride)
-        self.now_us = self.pack.now_us
-        if self._trace is not None and stride.reading is not self.pack.reading:  # a device has switched
-            self._trace.add(self.now_us, *stride.reading)
-        self._settle()
+            raise self._stopped(f"{MOST_EVENTS:,} events: the pack is cycling")
+        if self._laps >= MOST_LAPS:
+            raise self._stopped(f"{MOST_LAPS:,} pulses that are worked through one by one")
+        self.pack.lapped.clear()
+        self._loop.take(stride)
+        self.now_us, self._stride = self.pack.now_us, None
 
-    def _settle(self) -> None:
-        """Step the protector and solve the pack again, with no time passing, until neither changes."""
-        pack, protector, now_us = self.pack, self.protector, self.now_us
-        states = [protector.state]
-        changes = []
-        self._stride = None
-        self._held = False
-        while True:
-            if self._trace is not None:
-                self._trace.add(now_us, *pack.reading)
-            readings_mv = millivolts(pack.reading)
-            if self._held or not protector.step(now_us, *readings_mv):
-                break
-            pack.drive(protector.charge, protector.discharge, protector.pull)
-            states.append(protector.state)
-            changes.append(readings_mv)
-            # Only the 0 V rule has no delay either way, so only it can loop. Hold its gate off for a while.
-            self._held = len(changes) >= _MOST_CHANGES_AT_ONCE * (2 if protector.charge else 1)
-        if self._held:
-            loop = states[-4:]
-            way_in = max((n for n, state in enumerate(states) if state not in loop), default=0)
-            del changes[states.index(protector.state, way_in) :]
-        for n, readings_mv in enumerate(changes, 1):
-            self.events.add(now_us, states[n], *readings_mv)
+    def _stopped(self, limit: str) -> TooManyEvents:
+        return TooManyEvents(
+            f"stopped at {clock(self.now_us)}, at the limit of {limit}, so simulate less time"
+        )

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 from cellguard_tools.sim.cell import Cell
 from cellguard_tools.sim.circuit import Path
-from cellguard_tools.sim.devices import Device
+from cellguard_tools.sim.devices import Device, Profile
 from cellguard_tools.sim.pack import Pack
 from cellguard_tools.units import format_quantity
 
 
 @dataclass(frozen=True)
 class Step:
-    """Plug `device` in as `name`; with no device, unplug `name`; or set the cell; or only leave a note."""
+    """Plug `device` in as `name`; with no device, unplug `name`; set the cell, take it out or put it back;
+    or only leave a note."""
 
     at_us: int
     name: str = ""
@@ -19,6 +20,7 @@ class Step:
     for_us: int | None = None  # then it is unplugged again
     cell_v: float | None = None
     note: str = ""
+    cell_in: bool | None = None
 
     def apply(self, pack: Pack) -> None:
         if self.device:
@@ -27,6 +29,8 @@ class Step:
             pack.unplug(self.name)
         elif self.cell_v is not None:
             pack.set_cell(self.cell_v)
+        elif self.cell_in is not None:
+            pack.fit_cell(self.cell_in)
 
     def __str__(self) -> str:
         if self.device:
@@ -34,6 +38,8 @@ class Step:
             action = f"plug {self.name} ({self.device}{time})"
         elif self.cell_v is not None:
             action = f"set the cell to {format_quantity(self.cell_v, 'V')}"
+        elif self.cell_in is not None:
+            action = "put the cell back" if self.cell_in else "take the cell out"
         else:
             action = f"unplug {self.name}" if self.name else ""
         return ": ".join(filter(None, (action, self.note)))
@@ -49,3 +55,9 @@ class Scenario:
     first_connection_lock: bool = False
     steps: tuple[Step, ...] = ()  # in order of time
     duration_us: int = 0
+
+    @property
+    def warnings(self) -> list[str]:
+        """From reading the logs that it names."""
+        profiles = [step.device for step in self.steps if isinstance(step.device, Profile)]
+        return list(dict.fromkeys(warning for profile in profiles for warning in profile.warnings))

@@ -1,18 +1,18 @@
 """Scenarios as TOML: finding, reading and writing them."""
 
 import dataclasses
-import inspect
 import json
 import os
 import pathlib
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from cellguard_tools.docs import markdown_table
 from cellguard_tools.errors import unknown
+from cellguard_tools.sim import device_file
 from cellguard_tools.sim.cell import CHEMISTRIES, FIXED, Cell
-from cellguard_tools.sim.circuit import Path
-from cellguard_tools.sim.devices import KINDS, Device, Pulse
+from cellguard_tools.sim.circuit import FETS, Path
+from cellguard_tools.sim.device_file import devices_table as devices_table
+from cellguard_tools.sim.devices import KINDS, Profile, Pulse
 from cellguard_tools.sim.scenario import Scenario, Step
 from cellguard_tools.units import format_quantity
 from cellguard_tools.userfiles import Table, read_toml
@@ -20,9 +20,10 @@ from cellguard_tools.userfiles import Table, read_toml
 SHIPPED_DIR = pathlib.Path(__file__).parent / "scenarios"
 LONGEST_S = 366 * 86400
 MOST_DEVICES = 32
-MOST_PULSES = 2_000_000
+MOST_PULSES = 10_000_000_000  # any more, and the charge of one is lost in rounding
 _HIGHEST_CELL_V = 6
 _TAIL_US = 3_000_000  # longer than any built-in part's delay
+_CELL_IN = {"out": False, "in": True}
 _ACTIONS = ("plug", "unplug", "cell")
 
 
@@ -54,7 +55,7 @@ def read_scenario(top: Table) -> Scenario:
     if "step" not in top and "duration" not in top:
         raise top.error("expected a [[step]] or a duration: there is nothing to simulate")
     steps = _read_steps(top.tables("step"))
-    end_us = max((step.at_us + (step.for_us or 0) for step in steps), default=0)
+    end_us = max(map(_end_us, steps), default=0)
     duration_us = read_time_us(top, "duration") if "duration" in top else end_us + _TAIL_US
     if steps and steps[-1].at_us > duration_us:
         last = format_quantity(steps[-1].at_us / 1e6, "s")
@@ -71,6 +72,12 @@ def read_scenario(top: Table) -> Scenario:
         tuple(steps),
         duration_us,
     )
+
+
+def _end_us(step: Step) -> int:
+    """A profile is played through at least once, unless it is told when to stop."""
+    whole_us = step.device.length_us if isinstance(step.device, Profile) else 0
+    return min(step.at_us + (step.for_us or whole_us), LONGEST_S * 1_000_000)
 
 
 def read_time_us(table: Table, key: str, least_s: float = 0) -> int:
@@ -103,7 +110,15 @@ def read_cell(table: Table) -> Cell:
 
 
 def read_path(table: Table) -> Path:
-    table.allow("resistance", "sense")
+    table.allow("resistance", "sense", "fets", "parallel")
+    if "fets" in table:
+        if "resistance" in table:
+            raise table.error("expected a resistance or fets, not both")
+        sense_ohm = table.quantity("sense", "ohm", 0, least=0, most=100)
+        parallel = table.integer("parallel", 1, least=1, most=16)
+        return Path(sense_ohm, sense_ohm, fets=table.choice("fets", FETS), parallel=parallel)
+    if "parallel" in table:
+        raise table.error('it counts FETs, so say which: fets = "8205A"', "parallel")
     resistance_ohm = table.quantity("resistance", "ohm", Path.resistance_ohm, least=1e-4, most=100)
     return Path(resistance_ohm, table.quantity("sense", "ohm", 0, least=0, most=resistance_ohm))
 
@@ -118,14 +133,18 @@ def read_step(table: Table, at_us: int, attached: Mapping[str, object], *time_ke
         kind = table.choice("plug", KINDS)
         if kind == "load" and "resistance" in table:
             raise table.error('a load has no resistance: a "resistor" has')
-        table.allow("plug", "name", "for", "note", *time_keys, *_settings(KINDS[kind]))
+        table.allow("plug", "name", "for", "note", *time_keys, *device_file.keys(KINDS[kind]))
         name = table.text("name", "", longest=60).strip() or kind
         if name not in attached and len(attached) >= MOST_DEVICES:
             raise table.error(f"more than the limit of {MOST_DEVICES} devices at once")
         for_us = read_time_us(table, "for", 1e-6) if "for" in table else None
-        return Step(at_us, name, _read_device(table, KINDS[kind]), for_us, note=note)
-    if actions or note or not any(key in table for kind in KINDS.values() for key in _settings(kind)):
+        return Step(at_us, name, device_file.read(table, KINDS[kind]), for_us, note=note)
+    if actions or note or not any(key in table for kind in KINDS.values() for key in device_file.keys(kind)):
         table.allow(*_ACTIONS, "note", *time_keys)
+    if (place := str(table.values.get("cell")).strip().lower()) in _CELL_IN:
+        return Step(at_us, note=note, cell_in=_CELL_IN[place])
+    if place.replace(" ", "").isalpha() and "cell" in table:
+        raise table.error(f'expected "out", "in" or a voltage such as "4.2 V", not {place[:60]!r}', "cell")
     if "cell" in table:
         return Step(at_us, cell_v=table.quantity("cell", "V", least=0, most=_HIGHEST_CELL_V), note=note)
     if "unplug" in table:
@@ -177,22 +196,6 @@ def _count_pulses(steps: list[Step], duration_us: int) -> int:
     return round(pulses)
 
 
-def _settings(kind: type[Device]) -> dict[str, dataclasses.Field[Any]]:
-    return {field.name.rpartition("_")[0]: field for field in dataclasses.fields(kind)}
-
-
-def _read_device(table: Table, kind: type[Device]) -> Device:
-    values = {
-        field.name: table.quantity(key, **field.metadata)
-        for key, field in _settings(kind).items()
-        if key in table or field.default is dataclasses.MISSING
-    }
-    try:
-        return kind(**values)
-    except ValueError as error:
-        raise table.error(error) from None
-
-
 def to_toml(scenario: Scenario) -> str:
     """A file that reads back as exactly this scenario."""
     lines = ["version = 1"]
@@ -215,17 +218,17 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, dict[str, object]]]:
         values["capacity"] = f"{cell.capacity_ah} Ah"
         values |= {"rc_resistance": f"{cell.rc_resistance_ohm} ohm", "rc_time": f"{cell.rc_time_s} s"}
     yield "[cell]", values
-    yield (
-        "[path]",
-        {"resistance": f"{path.resistance_ohm} ohm", "sense": path.sense_ohm and f"{path.sense_ohm} ohm"},
-    )
+    values = {"fets": path.fets, "parallel": path.parallel}
+    values = values if path.fets else {"resistance": f"{path.resistance_ohm} ohm"}
+    yield "[path]", values | {"sense": path.sense_ohm and f"{path.sense_ohm} ohm"}
     for step in scenario.steps:
         values = {"at": _seconds(step.at_us)}
         if device := step.device:
             values |= {"plug": device.kind, "name": step.name != device.kind and step.name}
-            for key, field in _settings(type(device)).items():
-                values[key] = f"{getattr(device, field.name)} {field.metadata['unit']}"
+            values |= device_file.written(device)
             values["for"] = step.for_us and _seconds(step.for_us)
+        elif step.cell_in is not None:
+            values["cell"] = "in" if step.cell_in else "out"
         else:
             values |= {"unplug": step.name, "cell": step.cell_v is not None and f"{step.cell_v} V"}
         yield "[[step]]", values | {"note": step.note}
@@ -239,17 +242,3 @@ def shipped_table() -> str:
     """The shipped scenarios, in Markdown."""
     rows = [[f"`{name}`", (it := load_scenario(name)).part, it.title] for name in shipped_names()]
     return markdown_table([["Name", "Part", "Shows"], *rows])
-
-
-def devices_table() -> str:
-    """The kinds of device and their keys, in Markdown."""
-    rows = [["`plug`", "Keys (default)", "What it is"]]
-    for name, kind in KINDS.items():
-        keys = [
-            f"`{key}`"
-            if field.default is dataclasses.MISSING
-            else f"`{key}` ({format_quantity(field.default, field.metadata['unit'])})"
-            for key, field in _settings(kind).items()
-        ]
-        rows.append([f"`{name}`", ", ".join(keys), " ".join((inspect.getdoc(kind) or "").split())])
-    return markdown_table(rows)

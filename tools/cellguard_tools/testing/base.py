@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from cellguard.events import Event, fault_names
@@ -15,6 +16,14 @@ from cellguard_tools.userfiles import Table
 
 Name = str | os.PathLike[str]
 Quantity = str | float  # "250 ms", or a number of seconds, volts, amps, ohms, farads or amp-hours
+Setting = Quantity | os.PathLike[str]  # of a device: also true or false, or a profile's file
+
+
+def plug_fields(kind: str, name: str, settings: dict[str, Setting]) -> dict[str, Any]:
+    """The keys of a step. A file that a test names is relative to the working directory."""
+    file = settings.get("file")
+    trusted = {"file": Path(file)} if isinstance(file, str | os.PathLike) else {}
+    return {"plug": kind, "name": name, **settings, **trusted}
 
 
 class PackUnderTest(ABC):
@@ -51,9 +60,9 @@ class PackUnderTest(ABC):
     @abstractmethod
     def _run_us(self, duration_us: int) -> None: ...
 
-    def plug(self, kind: str, name: str = "", **settings: Quantity) -> None:
+    def plug(self, kind: str, name: str = "", **settings: Setting) -> None:
         """Attach a device, as a scenario's `plug` does. One with the same name is swapped out with no gap."""
-        self._do({"plug": kind, "name": name, **settings})
+        self._do(plug_fields(kind, name, settings))
 
     def unplug(self, name: str) -> None:
         """Detach a device. Its name is its kind, unless it was given another."""
@@ -62,6 +71,13 @@ class PackUnderTest(ABC):
     def set_cell(self, voltage: Quantity) -> None:
         """Put the cell at rest at this open-circuit voltage."""
         self._do({"cell": voltage})
+
+    def remove_cell(self) -> None:
+        """Take the cell out. It keeps its charge."""
+        self._do({"cell": "out"})
+
+    def insert_cell(self) -> None:
+        self._do({"cell": "in"})
 
     def run(self, time: Quantity) -> None:
         """Let this much virtual time pass."""
@@ -92,6 +108,11 @@ class PackUnderTest(ABC):
     @property
     def vm_v(self) -> float:
         return self._reading().vm_v
+
+    @property
+    def pack_v(self) -> float:
+        """Across the terminals."""
+        return self._reading().pack_v
 
     @property
     def current_a(self) -> float:

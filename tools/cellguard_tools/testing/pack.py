@@ -22,22 +22,26 @@ _CORNERS = ("sensitive", "typical", "tolerant")
 
 
 class ProtectedPack(PackUnderTest):
-    """`part` is a name or a part file. `path` and `sense` are resistances, and the other keywords are the
-    keys of a scenario's [cell]. `corner` puts every threshold and delay at one end of its tolerance."""
+    """`part` is a name or a part file. `path` is the resistance of a scenario's [path], and `sense`, `fets`
+    and `parallel` are its other keys. The other keywords are the keys of [cell]. `corner` puts every
+    threshold and delay at one end of its tolerance."""
 
     def __init__(
         self,
         part: Name,
         *,
         corner: str = "typical",
-        path: Quantity = "50 mohm",
+        path: Quantity | None = None,
         sense: Quantity = 0,
+        fets: str | None = None,
+        parallel: int | None = None,
         first_connection_lock: bool = False,
         **cell: Quantity,
     ) -> None:
+        keys = {"resistance": path, "sense": sense, "fets": fets, "parallel": parallel}
         scenario = Scenario(
             cell=read_cell(Table(cell, "", "cell")),
-            path=read_path(Table({"resistance": path, "sense": sense}, "", "path")),
+            path=read_path(Table({key: it for key, it in keys.items() if it is not None}, "", "path")),
             first_connection_lock=first_connection_lock,
         )
         self._start(scenario, part, corner)
@@ -62,6 +66,19 @@ class ProtectedPack(PackUnderTest):
     @property
     def time_s(self) -> float:
         return self._simulation.now_us / 1e6
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong even where nothing trips, such as a part for another chemistry."""
+        return self._simulation.warnings()
+
+    def times(self, name: str, what: str) -> int:
+        """How often a device has done something that the timeline tells of: times("node", "browns out")."""
+        tally = self._simulation.news.tallies.get((name, what))
+        return tally.times if tally else 0
+
+    def timeline(self) -> str:
+        return "\n".join(self._simulation.timeline())
 
     def plot(self, path: Name) -> None:
         """Draw everything so far into a .png or .svg file."""
