@@ -32,12 +32,13 @@ class Detector:
         return Edge(self.node, self.normal_mv[self.node == "vm"], self.gate, True)
 
     def clear(self) -> None:
+        self.tester.testing = self
         gates: dict[Gate, bool] = {"charge": self.other_gate_on, "discharge": self.other_gate_on}
         self.tester.settle(*self.normal_mv, gates | {self.gate: True}, max(_RELEASE_US, self.timeout_us))
 
     def trip(self) -> None:
         """Unless it has tripped already, which saves a delay."""
-        if self.tester.is_on(self.gate):
+        if self.tester.is_on(self.gate) or self.tester.testing is not self:
             self.clear()
             self.tester.step(self.tripping, self.timeout_us)
         self._hold()

@@ -47,6 +47,7 @@ class Tester:
         self._on_time = on_time
         self._levels_mv: dict[Node, float] = {"cell": 0, "vm": 0}
         self._may_empty_us = 0.0
+        self.testing: object = None  # the protection that was last set up, and so has turned off what is off
 
     def is_on(self, gate: Gate) -> bool:
         return bool(getattr(self._rig.history[-1], gate))
