@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from cellguard import protector as ic
 from cellguard.events import Event
@@ -60,7 +60,7 @@ def draw(run: Run) -> Figure:
     lanes = _lanes(run.spans)
     trips = zoom.fast_trips(run.events, run.start_state)
     panels = [(_draw_cell, 2.3, run.trace.cell_v), (_draw_current, 1.6, run.trace.current_a)]
-    panels = [panel for panel in [*panels, (_draw_vm, 1.8, run.trace.vm_v)] if np.isfinite(panel[2]).any()]
+    panels = [panel for panel in [*panels, (_draw_vm, 2.6, run.trace.vm_v)] if np.isfinite(panel[2]).any()]
     heights_in = [_LANE_IN * (len(lanes) + 2), *(height_in for _, height_in, _ in panels)]
     zooms_in = math.ceil(len(trips) / _ZOOMS_A_ROW) * (_ZOOM_IN + _ZOOM_GAP_IN)
     top_in = sum(heights_in) + _GAP_IN * len(panels) + zooms_in + 0.6
@@ -177,7 +177,9 @@ def _draw_key(axes: Axes, faults: Iterable[int]) -> None:
     )
 
 
-def _plot(axes: Axes, run: Run, values: Sequence[float], label: str, colour: str = INK) -> style.Column:
+def _plot(
+    axes: Axes, run: Run, values: Sequence[float] | style.Column, label: str, colour: str = INK
+) -> style.Column:
     time_us, shown = style.line(run.trace, np.array(values))
     axes.plot(time_us / run.unit_us, shown, color=colour, linewidth=1.3, zorder=3)
     axes.set_ylabel(label)
@@ -189,11 +191,14 @@ def _compress(axes: Axes, low: float, high: float, linear: float) -> None:
     """Linear near zero and logarithmic beyond, so that a short does not flatten everything else."""
     axes.set_yscale("asinh", linear_width=linear / 2)
     axes.set_ylabel(f"{axes.get_ylabel()}, log scale")
-    ticks = [0.0] + [sign * linear * 10**power for sign in (-1, 1) for power in range(7)]
-    axes.yaxis.set_major_locator(FixedLocator(ticks))
+    _set_ticks(axes, [0, *(linear * 10**power for power in range(7))])
+    axes.set_ylim(min(1.6 * low, -linear), max(1.6 * high, linear))
+
+
+def _set_ticks(axes: Axes, sizes: list[float]) -> None:
+    axes.yaxis.set_major_locator(FixedLocator(sorted({*sizes, *(0 - size for size in sizes)})))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
-    axes.set_ylim(min(1.6 * low, -linear), max(1.6 * high, linear))
 
 
 def _draw_cell(axes: Axes, run: Run) -> None:
@@ -232,17 +237,34 @@ def _draw_current(axes: Axes, run: Run) -> None:
 
 
 def _draw_vm(axes: Axes, run: Run) -> None:
+    """Most of the height goes to the readings around the overcurrent threshold, on a linear scale."""
     part = run.part
-    vm_v = _plot(axes, run, run.trace.vm_v, "vm (V)")
+    shown_mv = _plot(axes, run, np.array(run.trace.vm_v) * 1e3, "vm (mV)")
     if style.has_sense(run.trace):
-        _plot(axes, run, run.trace.sense_v, "vm, and sense in grey (V)", "#9aa5b1")
+        sense_mv = _plot(
+            axes, run, np.array(run.trace.sense_v) * 1e3, "vm, and sense in grey (mV)", "#9aa5b1"
+        )
+        shown_mv = np.append(shown_mv, sense_mv)
+    limit_mv = part.discharge_overcurrent_mv
     charger = "charger detected" if part.charge_overcurrent_us is None else "charge overcurrent"
     levels = [
         (part.short_circuit_mv, "short circuit", ic.SHORT_CIRCUIT),
-        (part.discharge_overcurrent_mv, "overcurrent", ic.DISCHARGE_OVERCURRENT),
+        (limit_mv, "overcurrent", ic.DISCHARGE_OVERCURRENT),
         (part.charge_overcurrent_mv, charger, ic.CHARGE_OVERCURRENT),
     ]
-    _compress(axes, min(vm_v.min(), levels[-1][0] / 1000), max(vm_v.max(), levels[0][0] / 1000), 0.1)
+    # The other thresholds are in view only if the readings come half way to them.
+    near_mv = [mv for mv, _, _ in levels if (shown_mv / mv).max() > 0.5]
+    low_mv, high_mv = min(shown_mv.min(), 0, *near_mv), max(shown_mv.max(), limit_mv, *near_mv)
+    if max(high_mv, -low_mv) <= 3 * limit_mv:
+        axes.set_ylim(low_mv - 0.05 * (high_mv - low_mv), high_mv + 0.08 * (high_mv - low_mv))
+    else:
+        ticks = list(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, 1.3 * limit_mv))
+        linear_mv = ticks[-1]
+        ticks += [mv for mv in (1e3, 1e4, 1e5) if mv > 2.5 * linear_mv]
+        axes.set_yscale("symlog", linthresh=linear_mv, linscale=2.5)
+        axes.set_ylabel(f"{axes.get_ylabel()}, log past {linear_mv:g}")
+        _set_ticks(axes, ticks)
+        axes.set_ylim(min(1.6 * low_mv, -0.1 * limit_mv), 1.6 * high_mv)
     style.mark_levels(
-        axes, [(mv / 1000, f"{volts(mv)} {name}", FAULT_COLOURS[bit], True) for mv, name, bit in levels]
+        axes, [(mv, f"{volts(mv)} {name}", FAULT_COLOURS[bit], True) for mv, name, bit in levels]
     )

@@ -20,6 +20,13 @@ def check(path: str | Path) -> str:
     return suffix[1:]
 
 
+def close_ups_us(part: Part, events: Sequence[Event]) -> list[tuple[float, float]]:
+    """The spans of time that the plot shows in full detail."""
+    from cellguard_tools.report import zoom
+
+    return [zoom.span_us(part, trip) for trip in zoom.fast_trips(events, 0)]
+
+
 def save(
     path: str | Path,
     part: Part,

@@ -13,13 +13,15 @@ Column = NDArray[np.float64]
 
 INK, GREY, PALE = "#1f2933", "#6b7682", "#d5dae0"
 CURRENT, GATE_ON = "#2b6cb0", "#cfe3d4"
-# From Okabe and Ito's palette, which survives colour blindness. Each fault is named in words as well.
+# Mostly from Okabe and Ito's palette, which survives colour blindness. Green is kept for a gate that is on.
+# Each fault is named in words as well.
 FAULT_COLOURS = {
     protector.OVERCHARGE: "#d55e00",
     protector.OVERDISCHARGE: "#0072b2",
     protector.DISCHARGE_OVERCURRENT: "#c98a00",
     protector.SHORT_CIRCUIT: "#b8508a",
-    protector.CHARGE_OVERCURRENT: "#009e73",
+    protector.CHARGE_OVERCURRENT: "#5e3c99",
+    protector.CHARGER_OVERVOLTAGE: "#8c510a",
     protector.ZERO_VOLT: "#55606b",
     protector.FIRST_CONNECTION: "#56b4e9",
     protector.SENSOR_FAULT: "#000000",

@@ -39,11 +39,16 @@ def fast_trips(events: Iterable[Event], previous: int) -> list[Trip]:
     return sorted([*firsts.values(), *others][:MOST_ZOOMS], key=lambda trip: trip.event.time_us)
 
 
+def span_us(part: Part, trip: Trip) -> tuple[float, float]:
+    delay_us = getattr(part, f"{fault_names(trip.fault)[0]}_us")
+    return trip.event.time_us - 1.6 * delay_us, trip.event.time_us + 0.6 * delay_us
+
+
 def draw(axes: Axes, part: Part, trace: Trace, trip: Trip) -> None:
     """The sense voltage against its threshold through the delay."""
     name, colour, trip_us = fault_names(trip.fault)[0], style.FAULT_COLOURS[trip.fault], trip.event.time_us
     limit_mv, delay_us = getattr(part, f"{name}_mv"), getattr(part, f"{name}_us")
-    near = trace.between(trip_us - 1.6 * delay_us, trip_us + 0.6 * delay_us)
+    near = trace.between(*span_us(part, trip))
     unit_us, unit = style.time_unit(2 * delay_us)
     time_us, sense_mv = style.line(near, np.array(near.sense_v) * 1000)
     times = (time_us - trip_us) / unit_us + (delay := delay_us / unit_us)
