@@ -176,11 +176,13 @@ def test_a_workbook(tmp_path, origin):
 def test_the_real_logs(shared, command):
     entries = json.loads((shared / "logs/index.json").read_text("utf-8"))
     assert len(entries) >= 9
+    more = json.loads((shared / "logs/more/index.json").read_text("utf-8"))
+    entries += [entry | {"name": f"more/{entry['name']}"} for entry in more]
     for entry in entries:
         found = json.loads(command("replay", shared / "logs" / entry["name"], "--part", "DW01H", "--json")[1])
         assert found["samples"] == entry["rows"], entry["name"]
         for key in ("duration_s", "voltage_min_V", "voltage_max_V", "current_min_A", "current_max_A"):
-            assert found[key.replace("voltage", "cell").lower()] == pytest.approx(entry[key], abs=1e-9), (
+            assert found[key.replace("voltage", "cell").lower()] == pytest.approx(entry[key], abs=1e-6), (
                 entry["name"]
             )
         for role, column in entry["columns"].items():

@@ -1,32 +1,12 @@
 """Doubtful logs: what is mended, what is said, and what is refused."""
 
 import gzip
-import json
 
 import pytest
 
 from cellguard_tools.logs import source
 
 PLAIN = "time_s,cell_v,vm_v\n"
-
-
-@pytest.fixture
-def attempt(tmp_path, command):
-    def run(content, *flags):
-        (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
-        return command("replay", tmp_path / "log", "--part", "DW01H", "--json", *flags)
-
-    return run
-
-
-@pytest.fixture
-def read(attempt):
-    def run(content, *flags):
-        status, output, error = attempt(content, *flags)
-        assert status == 0, error
-        return json.loads(output)
-
-    return run
 
 
 @pytest.mark.parametrize(
@@ -80,7 +60,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(attempt, read, text, flag, 
         ("time,voltage\n0,3.7\n2,3.8\n", "--time-unit", "h", "duration_s", 2, 7200),
         ("time,voltage\n0:00,3.7\n0:02,3.8\n", "--time-unit", "h", "duration_s", 2, 120),
         ("time_s,Volts\n0,3700\n2,3800\n", "--cell-unit", "V", "cell_max_v", 3.8, 3800),
-        ("time_s,cell_v,current\n0,3.7,5\n2,3.7,5\n", "--current-unit", "mA", "current_max_a", 5, 0.005),
+        ("time_s,cell_v,current\n0,3.7,5\n2,3.7,5\n", "--current-unit", "mA", "current_max_a", -5, -0.005),
         ("time_s,cell_v,current_a\n0,4.1,2\n9,3.9,2\n", "--positive", "charge", "current_max_a", -2, 2),
     ],
 )

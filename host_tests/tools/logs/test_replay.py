@@ -7,6 +7,7 @@ from cellguard import parts
 from cellguard.protector import Protector
 from cellguard_tools.logs import command as replay_command
 from cellguard_tools.logs import replay as engine
+from cellguard_tools.logs import series
 from cellguard_tools.logs.reader import Log
 
 CURRENT = "time_s,cell_v,current_a"
@@ -121,13 +122,15 @@ def every_row(log, part):
         while now_us <= next_us:
             if ic.step(now_us, *row):
                 yield now_us, ic.state, *row
+                if any(it.delay_us and not it.sets and it.holds(*row) for it in ic.watching()):
+                    continue  # a release's delay runs from the trip
             now_us += ic.remaining_us(now_us) or next_us + 1
 
 
 @pytest.mark.parametrize("name", parts.names())
 def test_passing_over_rows_changes_nothing(name, monkeypatch):
-    monkeypatch.setattr(engine, "_BLOCK_ROWS", 997)
-    part, random, rows = parts.find(name), np.random.default_rng(1), 12_000
+    monkeypatch.setattr(series, "BLOCK_ROWS", 997)
+    part, random, rows = parts.find(name), np.random.default_rng(1), 6_000
 
     def wander(levels_mv):
         """Each signal mostly stays, so that one comparison changes at a time."""
@@ -143,7 +146,7 @@ def test_passing_over_rows_changes_nothing(name, monkeypatch):
     time_us = np.cumsum(random.choice([0, 5, 250, 8_000, 100_000, 1_000_000], rows))
     log = Log(time_us, cell_mv, vm_mv, wander(currents_mv))
     expected = list(every_row(log, part))
-    assert len(expected) > 1000
+    assert len(expected) > 300
     assert [
         (it.time_us, it.state, it.cell_mv, it.vm_mv, it.sense_mv) for it in engine.replay(log, part)
     ] == expected

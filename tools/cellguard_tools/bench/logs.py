@@ -1,5 +1,6 @@
-"""How fast `cellguard replay` is, beside fixed 1 ms stepping, and how fast the command starts."""
+"""How fast `cellguard replay` is, beside a fast CSV parser and fixed 1 ms steps, and how fast it starts."""
 
+import importlib.util
 import json
 import math
 import os
@@ -9,6 +10,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,14 @@ _ROWS = 1_000_000
 _ROW_MS = 10
 _CYCLE_ROWS = 100_000
 _BLOCK_ROWS = 20_000
+_PROFILER_ROWS, _PROFILER_HZ = 50_000_000, 100_000
+_PARSE_ONLY = """
+import sys
+from pyarrow import csv
+columns = csv.ConvertOptions(column_types={"Timestamp(ms)": "double", "Current(uA)": "double"})
+columns.include_columns = list(columns.column_types)
+print(sum(map(len, csv.open_csv(sys.argv[1], convert_options=columns))))
+"""
 
 
 @dataclass(frozen=True)
@@ -40,14 +50,17 @@ class _Run:
 
 def _cellguard(*arguments: str) -> _Run:
     """The whole command in a process of its own, as a user would run it."""
+    return _python("-m", "cellguard_tools", *arguments)
+
+
+def _python(*arguments: str) -> _Run:
     start_s = time.perf_counter()
-    command = [sys.executable, "-m", "cellguard_tools", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise UserError(f"cellguard {arguments[0]} failed")
+        raise UserError(f"python {arguments[0]} {arguments[1].split()[0]} failed")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return _Run(time.perf_counter() - start_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6, output)
 
@@ -68,30 +81,99 @@ def _write_log(path: Path, rows: int, middle_v: float, swing_v: float) -> None:
             file.writelines(f"{n},{n * _ROW_MS / 1e3:.2f},{amps:.5f},{v:.5f},25.0\n" for n, amps, v in block)
 
 
-def _replay(path: Path, rows: int, middle_v: float, swing_v: float) -> _Run:
-    _write_log(path, rows, middle_v, swing_v)
-    result = _cellguard("replay", str(path), "--part", _PART, "--resistance", str(_RESISTANCE_OHM), "--json")
-    if json.loads(result.output)["samples"] != rows:
+def _write_profile(path: Path, rows: int) -> None:
+    """As a power profiler saves it: 100,000 noisy rows a second, with one pulse of 4 A in each second."""
+    noise = np.random.default_rng(1).normal(0, 2000, _PROFILER_HZ + 977)
+    rests = [f",{abs(ua) + 80_000:.3f},00000000\n" for ua in noise.tolist()]
+    pulse = [f",{ua + 4e6:.3f},00000001\n" for ua in noise[: _PROFILER_HZ // 50].tolist()]
+    hundredths = [f".{n:02}" for n in range(100)]
+    with open(path, "w") as file:
+        file.write("Timestamp(ms),Current(uA),D0-D7\n")
+        for second in range(rows // _PROFILER_HZ):
+            currents = [*pulse, *rests[second % 977 :]]
+            stamps = (
+                ms + it for ms in map(str, range(1000 * second, 1000 * (second + 1))) for it in hundredths
+            )
+            file.write("".join(map(str.__add__, stamps, currents)))
+
+
+def _replay(path: Path, rows: int, *flags: str) -> tuple[_Run, list[dict[str, Any]]]:
+    """The run, and its events."""
+    run = _cellguard(
+        "replay", str(path), "--part", _PART, "--resistance", str(_RESISTANCE_OHM), "--json", *flags
+    )
+    found = json.loads(run.output)
+    if found["samples"] != rows:
         raise UserError("replay did not read every row")
-    return result
+    return run, found["events"]
 
 
-def _fixed_stepping(log: Log) -> tuple[float, float]:
-    """The seconds that it takes to step through the log every 1 ms, and the time of its first trip."""
+def _fixed_stepping(log: Log) -> tuple[float, list[float]]:
+    """The CPU time that it takes to step through the log every 1 ms, and when the state changed."""
     assert log.sense_mv is not None
-    ic, trips_us = Protector(parts.find(_PART), running=True), []
-    start_s = time.perf_counter()
-    for row_us, cell_mv, vm_mv in zip(
-        log.time_us.tolist(), log.cell_mv.tolist(), log.sense_mv.tolist(), strict=True
-    ):
+    ic, changes_us = Protector(parts.find(_PART), running=True), []
+    start_s = time.process_time()
+    rows = (column[:].tolist() for column in (log.time_us, log.cell_mv, log.sense_mv))
+    for row_us, cell_mv, sense_mv in zip(*rows, strict=True):
         end_us = row_us + _ROW_MS * 1000
         for now_us in range(row_us, end_us, 1000):
-            if ic.step(now_us, cell_mv, vm_mv, vm_mv):
-                trips_us.append(now_us)
+            if ic.step(now_us, cell_mv, sense_mv, sense_mv):
+                changes_us.append(now_us)
         # As in replay, a delay that runs out exactly at the next row trips on this row's values.
-        if ic.remaining_us(end_us) == 0 and ic.step(end_us, cell_mv, vm_mv, vm_mv):
-            trips_us.append(end_us)
-    return time.perf_counter() - start_s, trips_us[0] / 1e6
+        if ic.remaining_us(end_us) == 0 and ic.step(end_us, cell_mv, sense_mv, sense_mv):
+            changes_us.append(end_us)
+    return time.process_time() - start_s, [us / 1e6 for us in changes_us]
+
+
+def _profiler(path: Path, rows: int) -> list[Figure]:
+    _write_profile(path, rows)
+    run, events = _replay(path, rows, "--cell-voltage", "3.7")
+    # The pulse lasts 20 ms and the rest is a load still, so the part trips once and stays off.
+    if [(it["time_s"], it["faults"]) for it in events] != [(0.013, ["discharge_overcurrent"])]:
+        raise UserError("replay did not find the pulse")
+    baseline = "not measured: needs pyarrow"
+    if importlib.util.find_spec("pyarrow"):
+        parsed = _python("-c", _PARSE_ONLY, str(path))
+        if int(parsed.output) != rows:
+            raise UserError("pyarrow did not read every row")
+        baseline = str(parsed)
+    return [
+        Figure(f"replay {rows:,} rows of a power profiler", str(run), "under 60 s", run.seconds < 60),
+        Figure("  its peak memory", f"{run.megabytes:.0f} MB", "under 300 MB", run.megabytes < 300),
+        Figure("  baseline: pyarrow parsing the same two columns", baseline),
+    ]
+
+
+def _cycler(path: Path) -> list[Figure]:
+    _write_log(path, _ROWS, 2.1, 0.1)
+    faulted, events = _replay(path, _ROWS)
+    if [(it["time_s"], it["faults"]) for it in events] != [(0.08, ["overdischarge"])]:
+        raise UserError("the log that should be in a fault throughout is not")
+    _write_log(path, _ROWS, 3.35, 1.0)
+    cycled, events = _replay(path, _ROWS)
+    # The baseline has no model of vm with a gate off, so the two can agree only on trips.
+    trips_s = [it["time_s"] for it in events if it["faults"]]
+    if len(trips_s) < _ROWS // _CYCLE_ROWS:
+        raise UserError("the log that should trip in every cycle does not")
+    fixed_s, changes_s = _fixed_stepping(read_log(path, Options(resistance_ohm=_RESISTANCE_OHM)))
+    firsts_s = [next(it for it in trips_s if it >= change_s - 1) for change_s in changes_s[::2]]
+    apart_ms = 1e3 * max(abs(one - other) for one, other in zip(firsts_s, changes_s[::2], strict=True))
+    return [
+        Figure(
+            "replay 1,000,000 rows that trip in every cycle", str(cycled), "under 5 s", cycled.seconds < 5
+        ),
+        Figure("  its peak memory", f"{cycled.megabytes:.0f} MB", "under 300 MB", cycled.megabytes < 300),
+        Figure("  baseline: fixed 1 ms steps, reading not counted", f"{fixed_s:.2f} s of CPU"),
+        Figure(
+            f"  the baseline's {len(firsts_s)} trips against replay's",
+            f"at most {apart_ms:.3f} ms apart",
+            "within 1 ms",
+            apart_ms <= 1,
+        ),
+        Figure(
+            "replay 1,000,000 rows, in a fault throughout", str(faulted), "under 5 s", faulted.seconds < 5
+        ),
+    ]
 
 
 def run() -> list[Figure]:
@@ -101,28 +183,8 @@ def run() -> list[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         # A child's peak memory counts its parent's, so the commands run before this process loads a log.
-        long = _replay(path, 10 * _ROWS, 3.35, 1.0)
-        faulted = _replay(path, _ROWS, 2.1, 0.1)
-        cycled = _replay(path, _ROWS, 3.35, 1.0)
-        fixed_s, fixed_trip_s = _fixed_stepping(read_log(path, Options(resistance_ohm=_RESISTANCE_OHM)))
-    apart_ms = abs(json.loads(cycled.output)["events"][0]["time_s"] - fixed_trip_s) * 1e3
-    growth = long.cpu_s / cycled.cpu_s
-    return [
-        Figure("cellguard --help, best of 5", str(start), "under 0.3 s", start.seconds < 0.3),
-        Figure(
-            "replay 1,000,000 rows that trip in every cycle", str(cycled), "under 5 s", cycled.seconds < 5
-        ),
-        Figure("  its peak memory", f"{cycled.megabytes:.0f} MB", "under 300 MB", cycled.megabytes < 300),
-        Figure("  baseline: fixed 1 ms steps, reading not counted", f"{fixed_s:.2f} s"),
-        Figure(
-            "  first trip against the baseline's", f"{apart_ms:.3f} ms apart", "within 1 ms", apart_ms <= 1
-        ),
-        Figure(
-            "replay 1,000,000 rows, in a fault throughout", str(faulted), "under 5 s", faulted.seconds < 5
-        ),
-        Figure("replay 10,000,000 rows", str(long)),
-        Figure(
-            "  its CPU time against 1,000,000 rows", f"{growth:.1f} times", "at most 11 times", growth <= 11
-        ),
-        Figure("  its peak memory", f"{long.megabytes:.0f} MB"),
-    ]
+        return [
+            Figure("cellguard --help, best of 5", str(start), "under 0.3 s", start.seconds < 0.3),
+            *_profiler(path, _PROFILER_ROWS),
+            *_cycler(path),
+        ]

@@ -1,17 +1,22 @@
-"""Choosing the columns to read."""
+"""What each column of a table holds, going by its title and its first values."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from cellguard_tools.errors import UserError, unknown
-from cellguard_tools.logs import numbers
-from cellguard_tools.logs.layout import Layout, field
-from cellguard_tools.logs.names import Name, parse_name
-from cellguard_tools.logs.options import DECIMAL_MARKS, ROLES, Options
+import numpy as np
+
+from cellguard_tools.errors import UserError
+from cellguard_tools.logs import numbers, stamps
+from cellguard_tools.logs.layout import CHANNEL_COLUMNS, Layout, field
+from cellguard_tools.logs.names import Name, as_unit, is_channel, parse_name
+from cellguard_tools.logs.numbers import Array
+from cellguard_tools.logs.options import DECIMAL_MARKS, Options
 from cellguard_tools.logs.source import MOST_COLUMNS
-from cellguard_tools.logs.stamps import kind
 
-_MOST_LISTED = 12
+LOWEST_CELL_V, HIGHEST_CELL_V = 1.0, 6.0
+_VERTICAL_UNIT = re.compile(r"vertical units?[\"\s:,;]+(.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -25,16 +30,67 @@ class Column:
     def __str__(self) -> str:
         return f"{self.title[:60]!r} (column {self.index + 1})" if self.title else f"column {self.index + 1}"
 
+    @property
+    def measures(self) -> str:
+        """V, A or s, if its unit is known."""
+        return numbers.base_unit(self.name.unit)
 
-def describe_columns(layout: Layout) -> list[Column]:
+    @cached_property
+    def values(self) -> Array:
+        """The sample as numbers, roughly: good for telling columns apart."""
+        if self.kind in ("clock", "stamp"):
+            values = (stamps.parse_clocks if self.kind == "clock" else stamps.Calendar().parse)(self.sample)
+        else:
+            mark = next(iter(numbers.decimal_marks(self.sample[:50])[0]), ".")
+            values = numbers.number_parser(mark, self.name.unit)(self.sample)
+        return values[np.isfinite(values)]
+
+    @property
+    def runs_forwards(self) -> bool:
+        steps = np.diff(self.values)
+        return bool(np.count_nonzero(steps > 0) > 9 * np.count_nonzero(steps < 0))
+
+    def could_be(self, role: str) -> bool:
+        """Whether neither its title nor its values speak against that."""
+        if role == "time":
+            timeless = self.name.role not in ("", "time") or self.name.is_other_quantity
+            return self.kind in ("clock", "stamp") or (
+                self.kind == "number" and not timeless and self.runs_forwards
+            )
+        if self.kind != "number" or self.name.role == "time" or self.name.is_other_quantity:
+            return False
+        if role == "current":
+            is_the_cell = self.name.role == "cell" and self.name.score > 1 and self.could_be("cell")
+            return self.name.role == role or not (is_the_cell or self._is_a_count)
+        if self.measures == "A" or self.name.role == "current" or not len(self.values):
+            return False
+        if role != "cell":
+            return not self._is_a_count
+        level = float(np.quantile(self.values, 0.75))
+        sizes_v = [numbers.scale(self.name.unit, "V") or 1, 1e-3]
+        return (
+            any(LOWEST_CELL_V <= level * size < HIGHEST_CELL_V for size in sizes_v) and not self._is_a_count
+        )
+
+    @property
+    def _is_a_count(self) -> bool:
+        steps = np.diff(self.values)
+        return not self.name.role and len(steps) > 1 and steps[0] > 0 and bool(np.allclose(steps, steps[0]))
+
+
+def describe_columns(layout: Layout, file_name: str) -> list[Column]:
     columns = []
     for index in range(min(MOST_COLUMNS, max(layout.width, len(layout.titles)))):
         title, unit = field(layout.titles, index), field(layout.units, index)
+        if is_channel(title) and not as_unit(unit):
+            unit = _vertical_unit(layout, title, index) or unit
+        if title.lower() == "value" and layout.width == 2 and parse_name(file_name).role == "current":
+            title = file_name  # an Otii saves each channel in a file of that name
         sample = [field(row, index) for row in layout.sample]
         filled = [text for text in sample if text]
         spread = filled[:: len(filled) // 20 + 1]
-        kinds = Counter(filter(None, map(kind, spread)))
-        name = parse_name(title, unit or numbers.unit_in_cells(spread))
+        kinds = Counter(filter(None, map(stamps.kind, spread)))
+        name = parse_name(title, unit or parse_name(title).unit or numbers.unit_in_cells(spread))
         column_kind = "stamp" if kinds["stamp"] else kinds.most_common(1)[0][0] if kinds else ""
         if column_kind in ("stamp", "clock") and not name.role and not name.is_ruled_out:
             name = replace(name, role="time", score=1)
@@ -42,110 +98,15 @@ def describe_columns(layout: Layout) -> list[Column]:
     return columns
 
 
-def choose_signals(columns: list[Column], options: Options, warnings: list[str]) -> dict[str, Column]:
-    """The cell, and vm and sense or else the current. "drain" is a second current column, for discharge."""
-    flagged = {role: flagged_column(columns, role, options) for role in ROLES if role in options.columns}
-    taken = {column.index for column in flagged.values() if column}
-    free = [column for column in columns if column.index not in taken and column.kind == "number"]
-    if any(column.title == "Vf" for column in columns):  # beside Gamry's Vf, Vm is the cell again
-        free = [column for column in free if column.title != "Vm"]
-    chosen = {role: column for role, column in flagged.items() if column and role != "time"}
-    if options.cell_v is not None:
-        chosen.pop("cell", None)
-    elif "cell" not in chosen:
-        chosen["cell"] = _cell(free, columns, warnings)
-    for role in ("vm", "sense"):
-        if role not in flagged and "current" not in chosen and (best := _best(free, role)):
-            chosen[role] = _only(best, role)
-    if "current" not in flagged and not chosen.keys() & {"vm", "sense"} and (best := _best(free, "current")):
-        by_direction = {column.name.direction: column for column in best}
-        if len(best) == 2 and by_direction.keys() == {"charge", "discharge"}:
-            chosen |= {"current": by_direction["charge"], "drain": by_direction["discharge"]}
-        else:
-            chosen["current"] = _only(best, "current")
-    if not chosen:
-        raise UserError(
-            f"no column to replay: name one of {_listed(columns)} with --current-column or --vm-column"
-        )
-    return chosen
-
-
-def _cell(free: list[Column], columns: list[Column], warnings: list[str]) -> Column:
-    if best := _best(free, "cell"):
-        if len(best) == 1 and best[0].name.score < 3:
-            warnings.append(f"{best[0]} was taken for the cell voltage; --cell-column overrides that")
-        return _only(best, "cell")
-    if pair := _unnamed_pair(columns):
-        warnings.append(f"{pair[1]} was taken for the cell voltage; --cell-column overrides that")
-        return pair[1]
-    raise UserError(
-        f"cannot tell which column is the cell voltage: name one of {_listed(columns)} with --cell-column, "
-        "or give a steady --cell-voltage"
-    )
-
-
-def _unnamed_pair(columns: list[Column]) -> list[Column]:
-    """A bare trace: two columns of values whose titles, if any, say nothing but time and channel."""
-    full = [column for column in columns if column.kind and all(column.sample)]
-    bare = len(full) == 2 and full[1].kind == "number" and full[1].name.words <= {"channel", "value", "y"}
-    return full if bare and not full[1].name.role else []
-
-
-def choose_times(columns: list[Column], options: Options) -> list[Column]:
-    """The columns that may hold the time, the best first."""
-    if "time" in options.columns:
-        return list(filter(None, [flagged_column(columns, "time", options)]))
-    times = [column for column in columns if column.name.role == "time" and column.kind not in ("", "date")]
-    times.sort(key=lambda column: -column.name.score)
-    return times or [column for column in _unnamed_pair(columns)[:1] if column.name.words <= {"x", "axis"}]
-
-
-def no_time_error(columns: list[Column]) -> UserError:
-    return UserError(
-        f"cannot tell which column is the time: name one of {_listed(columns)} with --time-column, "
-        "or give the --interval between rows"
-    )
-
-
-def flagged_column(columns: list[Column], role: str, options: Options) -> Column | None:
-    wanted = options.columns[role].strip()
-    if wanted.lower() == "none" and role not in ("time", "cell"):
-        return None
-    found = [column for column in columns if column.title and column.title.casefold() == wanted.casefold()]
-    if not found and wanted.isdecimal():
-        found = [column for column in columns if str(column.index + 1) == wanted]
-    if not found and (words := parse_name(wanted).words):
-        found = [column for column in columns if column.name.words == words]
-    if not found:
-        known = [
-            column.title if column.title.isprintable() and column.title else str(column.index + 1)
-            for column in columns
-        ]
-        raise UserError(f"--{role}-column: {unknown('column', wanted, known)}")
-    column = _only(found, role)
-    if not column.kind or (role != "time" and column.kind != "number"):
-        raise UserError(f"--{role}-column: {column} holds no numbers")
-    return column
-
-
-def _best(columns: list[Column], role: str) -> list[Column]:
-    candidates = [column for column in columns if column.name.role == role]
-    top = max((column.name.score for column in candidates), default=0)
-    return [column for column in candidates if column.name.score == top]
-
-
-def _only(columns: list[Column], role: str) -> Column:
-    first, *others = columns
-    if all(
-        other.name == first.name and other.sample == first.sample and other.name.score > 2 for other in others
-    ):
-        return first
-    raise UserError(f"the {role} column could be any of {_listed(columns)}: say which with --{role}-column")
-
-
-def _listed(columns: list[Column]) -> str:
-    usable = [str(column) for column in columns if column.kind]
-    return ", ".join(usable[:_MOST_LISTED]) + (", ..." if len(usable) > _MOST_LISTED else "")
+def _vertical_unit(layout: Layout, title: str, index: int) -> str:
+    """A channel's unit among an oscilloscope's settings: "CH1:V CH2:A", or one under each channel."""
+    if not (line := _VERTICAL_UNIT.search(layout.settings)):
+        return ""
+    if own := re.search(rf"{re.escape(title)}:(\w+)", line[1]):
+        return as_unit(own[1])
+    units = [unit for unit in map(as_unit, re.split(r"[,;\t]", line[1])) if unit]
+    channel = index // CHANNEL_COLUMNS if layout.aside else max(0, index - 1)
+    return units[0] if len(set(units)) == 1 else field(units, channel)
 
 
 def decimal_mark(column: Column, columns: list[Column], options: Options) -> str:

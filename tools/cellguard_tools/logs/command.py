@@ -10,17 +10,16 @@ from pathlib import Path
 from cellguard.events import Event
 from cellguard.parts import Part
 from cellguard_tools.errors import UserError
-from cellguard_tools.logs import margins
+from cellguard_tools.logs import margins, verdict
+from cellguard_tools.logs.log import Log
 from cellguard_tools.logs.margins import Margin
-from cellguard_tools.logs.options import add_log_arguments, options_from
-from cellguard_tools.logs.reader import Log, read_log
+from cellguard_tools.logs.options import add_log_arguments
 from cellguard_tools.logs.replay import replay
 from cellguard_tools.logs.summary import log_fields, log_lines, trace
 from cellguard_tools.parts import add_part_argument, part_from
-from cellguard_tools.parts.tables import aligned
-from cellguard_tools.report import plot, progress, timeline
-from cellguard_tools.report.words import clock, duration
-from cellguard_tools.sim.history import Events
+from cellguard_tools.report import plot, progress, terminal, timeline
+from cellguard_tools.report.history import Events
+from cellguard_tools.report.words import clock, duration, fault_words
 from cellguard_tools.units import format_quantity
 
 MOST_EVENTS = 1_000_000
@@ -41,46 +40,63 @@ def run(args: argparse.Namespace) -> int:
     part = sheet.part
     if args.plot:
         plot.check(args.plot)
-    with progress.shown("reading") as report:
-        log = read_log(args.file, options_from(args), report)
+    own_ohm = sheet.resistance_ohm
+    log = verdict.read(args, needs_resistance=not own_ohm).through(own_ohm)
     events = _events(log, part)
-    warnings = log.warnings + margins.sampling_warnings(log, margins.delays_us(part))
+    warnings = verdict.unjudged_warnings(log) + log.warnings + _other_way_warnings(log, part, events)
+    if own_ohm and args.resistance and log.resistance_ohm:
+        warnings.append(f"--resistance was not used: {part.name} senses the current in a FET of its own")
+    warnings += margins.sampling_warnings(log, margins.judged_by(log, part))
     warnings += margins.after_trip_warnings(log, events)
+    nearest, least_ohm = margins.margins(log, part, events)
     if args.json:
-        _print_json(log, part, events, [*sheet.warnings, *warnings])
+        fields = {
+            "part": part.name,
+            **log_fields(log),
+            "warnings": [*sheet.warnings, *warnings],
+            "doubts": verdict.doubts(log),
+            "margins": {fault: dataclasses.asdict(it) for fault, it in nearest.items()},
+            "least_tripping_resistance_ohm": least_ohm and float(f"{least_ohm:.6g}"),
+        }
+        sys.stdout.writelines(_json_pieces(fields, events))
     else:
-        _print_text(args.file, log, part, events, warnings)
+        _print_text(args.file, log, part, events, nearest, None if own_ohm else least_ohm)
+        terminal.show(*[""] * bool(warnings), *(f"Warning: {warning}." for warning in warnings))
     if args.plot:
-        plot.save(args.plot, part, events, trace(log), args.file.name)
+        plot.save(args.plot, part, events, trace(log, plot.close_ups_us(part, events)), args.file.name)
     return 0
 
 
-def _print_json(log: Log, part: Part, events: Events, warnings: list[str]) -> None:
-    least_ohm = margins.least_tripping_ohm(log, part)
-    fields = {
-        "part": part.name,
-        **log_fields(log),
-        "warnings": warnings,
-        "margins": {
-            fault: dataclasses.asdict(it) for fault, it in margins.margins(log, part, events).items()
-        },
-        "least_tripping_resistance_ohm": least_ohm and float(f"{least_ohm:.6g}"),
-    }
-    sys.stdout.writelines(_json_pieces(fields, events))
+def _other_way_warnings(log: Log, part: Part, events: Events) -> list[str]:
+    """Where the sign is a guess, and the verdict hangs on it."""
+    if not log.other_positive:
+        return []
+    trip, other = verdict.first_trip(events), verdict.first_trip(replay(log.turned_round(), part))
+    if (trip and trip.faults) == (other and other.faults):
+        return []
+    then = "it does not trip"
+    if other:
+        then = f"it trips on {' and '.join(map(fault_words, other.faults))} at {duration(other.time_us)}"
+    return [f"the verdict depends on that: with --positive {log.other_positive}, {then}"]
 
 
-def _print_text(path: Path, log: Log, part: Part, events: Events, warnings: list[str]) -> None:
-    print(*log_lines(path, log), sep="\n")
-    print(f"\n{part.name}, with its typical values, from both gates on:")
-    judged = "." if log.sense_mv is not None else " on the cell's voltage."
-    for line in timeline.lines(part, events) if events else [f"  It never trips{judged}"]:
-        print(line)
-    print("\nHow near each protection came:")
-    print(aligned(_margin_rows(margins.margins(log, part, events))))
-    if least_ohm := margins.least_tripping_ohm(log, part):
-        print(f"The current would trip this part through more than {format_quantity(least_ohm, 'ohm')}.")
-    if warnings:
-        print("", *(f"Warning: {warning}." for warning in warnings), sep="\n")
+def _print_text(
+    path: Path, log: Log, part: Part, events: Events, nearest: dict[str, Margin], least_ohm: float | None
+) -> None:
+    terminal.show(*log_lines(path, log), "", f"{part.name}, with its typical values, from both gates on:")
+    if events:
+        for line in timeline.lines(part, events):
+            terminal.show(line)
+    elif doubts := verdict.doubts(log):
+        on = "on the cell's voltage" if log.sense_mv is None else "as the log was read"
+        terminal.show(f"  No trip {on}, but {', and '.join(doubts)}.")
+    else:
+        print("  It never trips.")
+    terminal.show("", "How near each protection came:", *terminal.table(_margin_rows(nearest), "  "))
+    if least_ohm:
+        terminal.show(
+            f"The current would trip this part through more than {format_quantity(least_ohm, 'ohm')}."
+        )
 
 
 def _events(log: Log, part: Part) -> Events:
@@ -105,9 +121,7 @@ def _json_pieces(fields: dict[str, object], events: Sequence[Event]) -> Iterator
 
 
 def _margin_rows(nearest: dict[str, Margin]) -> list[list[str]]:
-    rows = [
-        ["", "", "Threshold", "Delay", "Peak", "Held for the delay", "Margin", "Longest past it", "Trips"]
-    ]
+    rows = [["", "Limit", "Delay", "Peak", "Held", "Margin", "Past it", "Trips"]]
     for fault, margin in nearest.items():
         threshold, peak, held, spare = (
             "–" if level_v is None else format_quantity(level_v, "V")
@@ -115,7 +129,5 @@ def _margin_rows(nearest: dict[str, Margin]) -> list[list[str]]:
         )
         longest = duration(margin.longest_s * 1e6) if margin.longest_s else "–"
         delay = duration(margin.delay_s * 1e6)
-        rows.append(
-            ["", fault.replace("_", " "), threshold, delay, peak, held, spare, longest, f"{margin.trips:,}"]
-        )
+        rows.append([fault_words(fault), threshold, delay, peak, held, spare, longest, f"{margin.trips:,}"])
     return rows

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cellguard_tools.errors import UserError
 from cellguard_tools.logs.names import as_unit, is_channel, parse_name
@@ -13,7 +13,8 @@ from cellguard_tools.logs.source import MOST_COLUMNS
 from cellguard_tools.logs.stamps import kind
 
 HEAD_LINES = 3_000  # the table must begin within these
-_SAMPLE_ROWS = 400
+SAMPLE_ROWS = 400
+CHANNEL_COLUMNS = 6
 _LOOK_AHEAD = 30
 # A space does not part a title from its (unit), a date from its time, or a time from its PM.
 _SPACES = re.compile(r"(?<!\s)(?!(?<=[-/.]\d\d) \d\d?:|(?<=[-/.]\d{4}) \d\d?:)\s++(?![(\[]|[AP]M\b)")
@@ -29,6 +30,13 @@ class Layout:
     titles: Row
     units: Row  # from a row under the titles, if there is one
     sample: list[Row]  # the first rows that are samples
+    sample_lines: tuple[int, ...] = ()
+    is_headed: bool = False  # by titles that name a time and a voltage
+    aside: int = 0  # the first columns, where they hold an oscilloscope's settings
+    settings: str = ""  # the text above and beside the samples
+    shape: str = ""  # what the file was, if it had to be rewritten as a table
+    sparse: bool = False  # a row gives only some values, and the others stay as they were
+    unsorted: bool = False
 
     @property
     def width(self) -> int:
@@ -73,19 +81,60 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     separators = [options.separator] if options.separator else SEPARATORS
     tables = {separator: split(lines, separator) for separator in separators}
     for separator, rows in tables.items():
+        if separator in ("tab", "semicolon", "comma") and (aside := _settings_width(rows)):
+            mark = SEPARATORS[separator]
+            without = [mark * aside + mark.join(row[aside:]) for row in rows]
+            layout = find_layout(without, replace(options, separator=separator))
+            titles = layout.titles or _channel_titles(aside, layout.width)
+            return replace(layout, titles=titles, aside=aside, settings="\n".join(lines[:_LOOK_AHEAD]))
+    for separator, rows in tables.items():
         headed = list(_headed_tables(rows, options))
         if headed:
             _, header, samples = max(headed, key=lambda table: (table[0], len(table[2])))
-            return _layout(lines, rows, separator, header, samples)
+            return replace(_layout(lines, rows, separator, header, samples), is_headed=True)
     for least_values in (2, 1):
         for separator, rows in tables.items():
             if samples := _numeric_rows(
                 rows, least_values, whole_line=least_values == 1 and separator != "comma"
             ):
-                return _layout(lines, rows, separator, _header_above(rows, samples[0]), samples)
+                above = _header_above(rows, samples[0])
+                if above is not None and _is_banner(rows[above], rows[samples[0]], separator, options):
+                    above = None
+                return _layout(lines, rows, separator, above, samples)
     raise UserError(
         f"found no rows of numbers in the first {HEAD_LINES:,} lines; the plain form is time_s,cell_v,vm_v"
     )
+
+
+def _settings_width(rows: list[Row]) -> int:
+    """How many columns a list of settings takes up, where it shares its lines with the first samples."""
+    rows = [row for row in rows if any(map(str.strip, row))]
+    names = [name for row in rows if (name := field(row, 0))]
+    if not 2 <= len(names) <= _LOOK_AHEAD or len(set(names)) < len(names) or any(map(kind, names)):
+        return 0
+    for width in (3, 2):
+        beside = [row for row in rows if field(row, 0) and sum(bool(kind(it)) for it in row[width:]) > 1]
+        below = [row for row in rows if not field(row, 0)]
+        apart = bool(below) or not any(field(row, width - 1) for row in rows) or "Record Length" in names
+        if len(beside) > 1 and apart and not any(field(row, at) for row in below for at in range(width)):
+            return width
+    return 0
+
+
+def _channel_titles(aside: int, width: int) -> Row:
+    """With no titles, each channel has six columns: its settings, the time, its samples and a gap."""
+    titles = [""] * width
+    titles[aside] = "Time (s)"
+    for number, index in enumerate(range(aside + 1, width, CHANNEL_COLUMNS), 1):
+        titles[index] = f"Channel {number}"
+    return titles
+
+
+def _is_banner(row: Row, first: Row, separator: str, options: Options) -> bool:
+    """Any sentence falls into words at its spaces, so there it takes more to be a row of titles."""
+    if separator != "space":
+        return False
+    return len(row) != len(first) or not (_roles(row, options) or any(map(is_channel, row[1:])))
 
 
 def _headed_tables(rows: list[Row], options: Options) -> Iterator[tuple[bool, int, list[int]]]:
@@ -138,8 +187,11 @@ def _filled_lines(rows: list[Row], lines: range) -> list[int]:
 
 
 def _header_above(rows: list[Row], first: int) -> int | None:
-    above = _filled_lines(rows, range(first))[-2:]
-    needed = max(index for index, text in enumerate(rows[first]) if kind(text)) + 1
+    above = _filled_lines(rows, range(first))
+    start, *_, needed = [index for index, text in enumerate(rows[first]) if kind(text)] * 2
+    while above and len(rows[above[-1]]) == len(rows[first]) and kind(rows[above[-1]][start]):
+        above.pop()  # a sample too, with a value missing
+    above, needed = above[-2:], needed + 1
     if len(above) == 2 and _is_units(rows[above[1]]) and needed <= len(rows[above[0]]) <= MOST_COLUMNS:
         return above[0]
     return above[-1] if above and needed <= len(rows[above[-1]]) <= MOST_COLUMNS else None
@@ -162,6 +214,10 @@ def _layout(
         below = _filled_lines(rows, range(header + 1, samples[0]))[:1]
         if below and _is_units(rows[below[0]]):
             units, start = rows[below[0]], below[0] + 1
-        elif above and _is_units(titles) and is_channel(field(rows[above[0]], 1)):  # as oscilloscopes do
-            titles, units = ["", *rows[above[0]][1:]], titles
-    return Layout(separator, lines[:start], titles, units, [rows[line] for line in samples[:_SAMPLE_ROWS]])
+        elif above and _is_units(titles):  # an oscilloscope names its channels above their units
+            first = next(index for index, title in enumerate(titles) if title.strip()) + 1
+            if is_channel(field(rows[above[0]], first)):
+                titles, units = [""] * first + rows[above[0]][first:], titles
+    sample = [rows[line] for line in samples[:SAMPLE_ROWS]]
+    settings = "\n".join(lines[:start])
+    return Layout(separator, lines[:start], titles, units, sample, tuple(samples), settings=settings)

@@ -15,9 +15,9 @@ def _set(words: str) -> frozenset[str]:
 
 _NOUNS = {
     "time": _set(
-        "time times timestamp datetime date stamp duration elapsed uptime runtime realtime testtime totaltime"
-        " steptime epoch zeit testzeit laufzeit gesamtzeit zeitstempel datum uhrzeit temps tiempo tempo tijd"
-        " tid czas время 时间 時間 시간 总时间 测试时间 绝对时间 相对时间 日期"
+        "time times ts timestamp datetime date stamp duration elapsed uptime runtime realtime testtime"
+        " totaltime steptime epoch zeit testzeit laufzeit gesamtzeit zeitstempel datum uhrzeit temps tiempo"
+        " tempo tijd tid czas время 时间 時間 시간 总时间 测试时间 绝对时间 相对时间 日期"
     ),
     "cell": _set(
         "voltage volt volts vol potential ewe ecell vf vbat vbatt vcell ubat ubatt ucell vdd spannung"
@@ -25,29 +25,35 @@ _NOUNS = {
         " напряжение 电压 電圧 電壓 전압"
     ),
     "current": _set(
-        "current curr cur amps amperage im ibat ibatt icell strom courant corriente corrente stroom strøm"
-        " ström prąd ток 电流 電流 전류"
+        "current curr cur amps amperage im ibat ibatt icell iload iout idd strom courant corriente corrente"
+        " stroom strøm ström prąd ток 电流 電流 전류"
     ),
     "vm": _set("vm vcs csi"),
     "sense": _set("sense vsense"),
 }
 _LETTERS = {"t": "time", "u": "cell", "e": "cell", "v": "cell", "i": "current"}
-_MEASURED = _set("cell battery batt bat terminal measured meas actual act 实际")
+_MEASURED = _set("cell battery batt bat vbat vbatt vcell terminal measured meas actual act 实际")
 _TOTAL = _set("test total cumulative run prog program elapsed testtime totaltime runtime 总时间 测试时间")
 _WALL_CLOCK = _set("date datetime timestamp stamp real realtime absolute unix epoch system dpt utc 绝对时间")
 _PER_STEP = _set("step steptime state relative phase 相对时间")
-_FILLER = _set("in of the and value h hh m mm min s ss ms xxx hours vs ref")
+_FILLER = _set("in of the and value h hh m mm min s ss ms xxx hours vs ref bus latest main")
 _NOT_A_READING = _set(
     "set setpoint setting target control ctrl command cmd demand limit lim cutoff range nominal soll max min"
     " start end oneset onset delta dv dt dq diff interval remaining cyc aux ac acr ocv shunt ripple"
-    " capacity cap energy power temperature temp resistance density rate gain offset soc"
+    " capacity cap tot energy power temperature temp resistance density rate gain offset soc"
     " ah mah wh mwh w mw ohm hz c g cm"
 )
-_DIRECTIONS = {"charge": _set("charge charging chg"), "discharge": _set("discharge discharging dchg load")}
+_NAMES_A_METER = _set("power energy")  # as in "power monitor voltage"
+_DIRECTIONS = {
+    "charge": _set("charge charging chg"),
+    "discharge": _set("discharge discharging dchg load draw consumption"),
+}
+_COUNTERS = _set("index sample record rec n nr no count iteration point sequence step cycle")
 _MODES = _set("state status mode md command type")
 _UNIT_WORDS = {"millis": "ms", "micros": "us", "msecs": "ms", "days": "d", "mamps": "mA"}
 _CHANNEL = re.compile(r"(?:ch|chan|channel|c|kanal)[ _]?(?:\d+|(?<=[ _])[a-h])|\d+", re.IGNORECASE)
 _PARTED_PREFIX = re.compile(r"(?<![a-z])(m|u|milli|micro)[ _-](?=(?:v|a|volts?|amps?)\b)", re.IGNORECASE)
+_SPICE = re.compile(r"(?:(v)|i[a-z]?)\(([\w.:#$/+,-]+)\)|([\w.]+)#branch", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -71,6 +77,15 @@ class Name:
         return bool(self.words & _NOT_A_READING or self.direction or "cycle" in self.words)
 
     @property
+    def is_other_quantity(self) -> bool:
+        """A set point, a temperature, a capacity or the like."""
+        return not self.role and bool(self.words & (_NOT_A_READING - {"shunt", "aux"} | _COUNTERS))
+
+    @property
+    def names_the_cell(self) -> bool:
+        return bool(self.words & (_MEASURED | {"ecell", "ewe", "ubat", "ubatt", "ucell"}))
+
+    @property
     def is_mode(self) -> bool:
         return bool(self.words & _MODES) and not self.role
 
@@ -83,6 +98,14 @@ class Name:
 
 def is_channel(title: str) -> bool:
     return bool(_CHANNEL.fullmatch(title.strip()))
+
+
+def are_a_cyclers(names: list[Name]) -> bool:
+    """Whether a log numbers the cycles and steps of a test plan."""
+    cycles = any(
+        name.words & {"cycle", "cyc", "zyklus", "循环号"} and "duty" not in name.words for name in names
+    )
+    return cycles and any(name.words & {"step", "ns", "schritt", "工步号"} for name in names)
 
 
 def as_unit(text: str) -> str:
@@ -106,6 +129,12 @@ def parse_name(title: str, unit_below: str = "") -> Name:
 def _words_and_unit(title: str) -> tuple[frozenset[str], str]:
     if is_channel(title):
         return frozenset({"channel"}), ""
+    if title == "Ampl":  # a LeCroy's one channel
+        return frozenset({"channel"}), "V"
+    if (spice := _SPICE.fullmatch(title)) and not as_unit(spice[2] or ""):  # V(node) and I(part)
+        name = re.findall(r"[a-z]+", (spice[2] or spice[3]).lower())
+        return (frozenset(name or ["node"]), "V") if spice[1] else (frozenset(["current", *name[:1]]), "A")
+    title = re.sub(r"(?<=\w)\.i$", " current", title)  # a Joulescope's signals are SERIAL.i and SERIAL.v
     title = _PARTED_PREFIX.sub(r"\1", title)
     unit = next(filter(None, map(as_unit, _BRACKETS.findall(title))), "")
     # Out go the unit and formats such as (h:min:s). Other brackets hold words, or units such as Ah.
@@ -122,7 +151,8 @@ def _words_and_unit(title: str) -> tuple[frozenset[str], str]:
 
 
 def _role(words: frozenset[str], unit: str) -> tuple[str, int]:
-    if words & _NOT_A_READING:
+    harmless = _NAMES_A_METER if words & (_NOUNS["cell"] | _NOUNS["current"]) else frozenset()
+    if words & _NOT_A_READING - harmless - ({"shunt"} if words & _NOUNS["current"] else set()):
         return "", 0
     by_unit = next((role for role, base in ROLES.items() if base == base_unit(unit)), "")
     roles = [role for role in ("current", "vm", "sense", "cell", "time") if words & _NOUNS[role]]

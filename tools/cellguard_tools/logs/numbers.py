@@ -46,7 +46,8 @@ def base_unit(spelling: str) -> str:
 
 def symbol(spelling: str) -> str:
     """The usual way to write a unit: "mV" for "millivolts"."""
-    unit = base_unit(spelling)
+    if not (unit := base_unit(spelling)):
+        return f"steps of {spelling}"
     usual = ("min", "h", "d", *(prefix + unit for prefix in ("", "m", "µ", "n")))
     return next((it for it in usual if scale(it, unit) == scale(spelling, unit)), spelling)
 

@@ -1,18 +1,18 @@
-"""One pass over a file, which turns the chosen columns of its sample rows into arrays."""
+"""One pass over a file, which turns the chosen columns of its sample rows into numbers."""
 
 import re
-from array import array
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import repeat
+from warnings import catch_warnings
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellguard_tools.errors import UserError
 from cellguard_tools.logs.layout import Layout, Row, field, split
+from cellguard_tools.logs.names import parse_name
 from cellguard_tools.logs.numbers import Array, Parser, is_number
 from cellguard_tools.logs.options import SEPARATORS
+from cellguard_tools.logs.series import Series, Spool
 from cellguard_tools.logs.source import Source
 
 _OVERLOAD = 1e30  # instruments write 9.9e37 for a reading out of range
@@ -25,6 +25,14 @@ class Reader:
     indices: tuple[int, ...]  # several are joined by a space, as a date and its time
     parse: Parser
     required: bool = False  # a row without this value is no sample
+    is_plain: bool = False  # `parse` reads a plain number as any other parser would
+
+
+@dataclass(frozen=True)
+class Scanned:
+    values: dict[str, Series]  # for each reader, with NaN where an optional value is missing
+    missing: dict[str, int]
+    lost_rows: bool
 
 
 @dataclass
@@ -38,62 +46,110 @@ class _Tally:
         self.first = self.first or f"line {line_number}: {line[:50]!r}"
 
 
-class _Grid:
-    """Lines as rows and columns. Lines that are all alike, as most are, are split in one go."""
-
-    def __init__(self, lines: list[str], separator: str) -> None:
-        mark = SEPARATORS[separator]
-        counts = set(map(str.count, lines, repeat(mark)))
-        self._rows: list[Row] | None = None
-        if len(counts) == 1 and " " not in mark and '"' not in (joined := mark.join(lines)):
-            self._fields, self.width = joined.split(mark), counts.pop() + 1
-        else:
-            self._rows = split(lines, separator)
-            self.width = max(map(len, self._rows))
-        self.length = len(lines)
-
-    def row(self, at: int) -> Row:
-        return self._rows[at] if self._rows else self._fields[at * self.width : (at + 1) * self.width]
-
-    def column(self, index: int) -> list[str]:
-        if self._rows:
-            return [row[index] if index < len(row) else "" for row in self._rows]
-        return self._fields[index :: self.width] if index < self.width else [""] * self.length
-
-
 def scan(
     source: Source,
     layout: Layout,
     readers: Mapping[str, Reader],
     warnings: list[str],
     progress: Callable[[float], None],
-) -> dict[str, Array]:
-    """An array for each reader, with NaN where an optional value is missing."""
-    stores = {key: array("d") for key in readers}
+) -> Scanned:
+    spools = {key: Spool() for key in readers}
+    missing = dict.fromkeys(readers, 0)
     used = {index for reader in readers.values() for index in reader.indices}
-    summary_rows = _summary_test(layout, used)
-    width = max(layout.width, len(layout.titles))
-    skipped = _Tally("rows that are not samples were skipped")
-    overlong = _Tally("rows have more numbers than there are columns")
+    rows = _Rows(layout, readers, used)
+    warned = len(warnings)
     for number, lines in _body(source, layout, used, warnings, progress):
-        grid = _Grid(lines, layout.separator)
-        values = {key: _parse(grid, reader) for key, reader in readers.items()}
-        bad = summary_rows(grid)
-        for key, reader in readers.items():
+        for key, values in (rows.in_bulk(lines) or rows.one_by_one(lines, number)).items():
+            spools[key].append(values)
+            missing[key] += int(np.count_nonzero(np.isnan(values)))
+    if not any(spool.length for spool in spools.values()):
+        first = rows.skipped.first or "no rows"
+        raise UserError(f"no row has a value in every column that is needed ({first})")
+    tallies = (rows.skipped, rows.garbled, rows.overlong)
+    warnings += [f"{it.what}: {it.count:,}, from {it.first}" for it in tallies if it.count]
+    return Scanned({key: spool.finish() for key, spool in spools.items()}, missing, len(warnings) > warned)
+
+
+class _Rows:
+    """Turns lines into values, and keeps count of the lines that are not as they should be."""
+
+    def __init__(self, layout: Layout, readers: Mapping[str, Reader], used: set[int]) -> None:
+        self._layout, self._readers, self._used = layout, readers, used
+        self._width = max(layout.width, len(layout.titles))
+        self.skipped = _Tally("rows that are not samples were skipped")
+        self.garbled = _Tally("values that are not numbers were left out")
+        self.overlong = _Tally("rows have more numbers than there are columns")
+
+        def usually(test: Callable[[str], bool], index: int) -> bool:
+            passes = sum(test(field(row, index)) for row in layout.sample)
+            return bool(layout.titles) and index < min(used) and passes >= len(layout.sample) / 2
+
+        # A summary row may have numbers in the very columns that are read. Its first fields give it away.
+        self._indent = 0
+        while not field(layout.titles, self._indent) and usually(lambda text: not text, self._indent):
+            self._indent += 1
+        self._numbered = usually(is_number, 0)
+        if layout.aside or layout.sparse:
+            self._indent, self._numbered = 0, False
+        texts = {index for reader in readers.values() if not reader.is_plain for index in reader.indices}
+        self._bulk_columns = sorted(used | ({0} if self._numbered else set()))
+        self._bulk_type = np.dtype([(str(at), object if at in texts else float) for at in self._bulk_columns])
+
+    def in_bulk(self, lines: list[str]) -> dict[str, Array] | None:
+        """Lines that are all alike, as most are, go through numpy's parser. None if any is not a sample."""
+        layout, text = self._layout, "\n".join(lines)
+        mark = SEPARATORS[layout.separator] if layout.separator not in ("space", "aligned") else None
+        fields = text.count(mark) + len(lines) if mark else len(text.split())
+        if self._indent or layout.sparse or fields != layout.width * len(lines):
+            return None
+        try:
+            with catch_warnings(action="error"):
+                table = np.loadtxt(
+                    lines, self._bulk_type, None, mark, usecols=self._bulk_columns, quotechar='"', ndmin=1
+                )
+        except (ValueError, UserWarning):
+            return None
+        values = {}
+        for key, reader in self._readers.items():
+            columns = [table[str(index)] for index in reader.indices]
+            is_parsed = columns[0].dtype == float
+            values[key] = _in_range(columns[0]) if is_parsed else _parse([*map(list, columns)], reader)
+            if len(table) != len(lines) or np.isnan(values[key]).any():
+                return None
+        return values
+
+    def one_by_one(self, lines: list[str], number: int) -> dict[str, Array]:
+        """`number` is that of the first line."""
+        layout, rows = self._layout, split(lines, self._layout.separator)
+
+        def column(index: int) -> list[str]:
+            return [row[index] if index < len(row) else "" for row in rows]
+
+        values = {key: _parse([*map(column, it.indices)], it) for key, it in self._readers.items()}
+        bad = np.zeros(len(rows), bool)
+        for index in range(self._indent):
+            bad |= [bool(text.strip()) for text in column(index)]
+        if self._numbered and _LETTER.search("".join(labels := column(0))):
+            bad |= [bool(text.strip()) and not is_number(text) for text in labels]
+        for key, reader in self._readers.items():
             bad |= reader.required & np.isnan(values[key])
-        for at in np.flatnonzero(bad).tolist():
-            if any(map(str.strip, grid.row(at))):
-                _check_no_new_header(grid.row(at), layout, used, number + at)
-                skipped.add(number + at, lines[at])
-        for at in np.flatnonzero(~bad).tolist() if grid.width > width else ():
-            if any(map(is_number, grid.row(at)[width:])):
-                overlong.add(number + at, lines[at])
-        for key, store in stores.items():
-            store.frombytes(values[key][~bad].tobytes())
-    if not any(stores.values()):
-        raise UserError(f"no row has a value in every column that is needed ({skipped.first or 'no rows'})")
-    warnings += [f"{it.what}: {it.count:,}, from {it.first}" for it in (skipped, overlong) if it.count]
-    return {key: np.frombuffer(store) for key, store in stores.items()}
+        notable = np.ones(len(rows), bool)
+        if layout.sparse:  # most rows lack something, and some hold only what is not being read
+            signals = [key for key in values if key not in ("time", "mode")]
+            written = np.array([[*map(bool, column(self._readers[key].indices[0]))] for key in signals])
+            unread = np.isnan([values[key] for key in signals])
+            notable &= written.any(0)
+            bad |= unread.all(0)
+            for at in np.flatnonzero((written & unread).any(0) & ~bad).tolist():
+                self.garbled.add(number + at, lines[at])
+        for at in np.flatnonzero(bad & notable).tolist():
+            if any(text.strip(" -=\f") for text in rows[at][layout.aside :]):
+                _check_no_new_header(rows[at], layout, self._used, number + at)
+                self.skipped.add(number + at, lines[at])
+        for at in np.flatnonzero(~bad).tolist() if max(map(len, rows)) > self._width else ():
+            if any(map(is_number, rows[at][self._width :])):
+                self.overlong.add(number + at, lines[at])
+        return {key: it[~bad] for key, it in values.items()}
 
 
 def _body(
@@ -106,7 +162,12 @@ def _body(
         lines, done = lines[max(0, len(layout.preamble) - done) :], done + len(lines)
         number = done - len(lines) + 1
         tail = lines[-_ROWS_TO_KNOW_A_FORMAT - 1 :]
-        if tail and not text.endswith("\n") and _is_torn(split(tail, layout.separator), used):
+        if (
+            tail
+            and not text.endswith("\n")
+            and not layout.sparse
+            and _is_torn(split(tail, layout.separator), used)
+        ):
             warnings.append(
                 f"the last line is cut short and was left out (line {done}: {lines.pop()[:50]!r})"
             )
@@ -115,36 +176,13 @@ def _body(
         progress(share)
 
 
-def _parse(grid: _Grid, reader: Reader) -> Array:
-    columns = [grid.column(index) for index in reader.indices]
-    values = reader.parse(
-        columns[0] if len(columns) == 1 else list(map(" ".join, zip(*columns, strict=True)))
-    )
-    values[np.abs(values) > _OVERLOAD] = np.nan
-    return values
+def _parse(columns: list[list[str]], reader: Reader) -> Array:
+    texts = columns[0] if len(columns) == 1 else list(map(" ".join, zip(*columns, strict=True)))
+    return _in_range(reader.parse(texts))
 
 
-def _summary_test(layout: Layout, used: set[int]) -> Callable[[_Grid], NDArray[np.bool_]]:
-    """Knows a summary row by its first fields: it may have numbers in the very columns that are read."""
-
-    def usually(test: Callable[[str], bool], index: int) -> bool:
-        passes = sum(test(field(row, index)) for row in layout.sample)
-        return bool(layout.titles) and index < min(used) and passes >= len(layout.sample) / 2
-
-    indent = 0
-    while not field(layout.titles, indent) and usually(lambda text: not text, indent):
-        indent += 1
-    numbered = usually(is_number, 0)
-
-    def summary_rows(grid: _Grid) -> NDArray[np.bool_]:
-        found = np.zeros(grid.length, bool)
-        for index in range(indent):
-            found |= [bool(text.strip()) for text in grid.column(index)]
-        if numbered and _LETTER.search("".join(labels := grid.column(0))):
-            found |= [bool(text.strip()) and not is_number(text) for text in labels]
-        return found
-
-    return summary_rows
+def _in_range(values: Array) -> Array:
+    return np.where(np.abs(values) > _OVERLOAD, np.nan, values)
 
 
 def _is_torn(rows: list[Row], used: set[int]) -> bool:
@@ -166,7 +204,12 @@ def _is_torn(rows: list[Row], used: set[int]) -> bool:
 def _check_no_new_header(row: Row, layout: Layout, used: set[int], line_number: int) -> None:
     titles = {index: title for index in used if (title := field(layout.titles, index))}
     moved = any(field(row, index) != title for index, title in titles.items())
-    if len(titles) > 1 and moved and set(titles.values()) <= set(map(str.strip, row)):
+    if len(titles) < 2 or not moved:
+        return
+    if set(titles.values()) <= set(map(str.strip, row)):
         raise UserError(
             f"line {line_number} starts a table with its columns in another order: split the file there"
         )
+    same_start = row[: min(used) + 1] == layout.titles[: min(used) + 1]
+    if same_start and min(used) in titles and all(parse_name(field(row, index)).role for index in used):
+        raise UserError(f"line {line_number} starts a table of other columns: split the file there")

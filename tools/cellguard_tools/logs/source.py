@@ -18,10 +18,10 @@ from cellguard_tools.errors import UserError, unknown
 from cellguard_tools.logs.options import Options
 from cellguard_tools.userfiles import detect_encoding
 
-LARGEST_FILE_BYTES = 4_000_000_000  # once unpacked
+LARGEST_FILE_BYTES = 100_000_000_000  # once unpacked
 LARGEST_WORKBOOK_BYTES = 1_000_000_000
 LONGEST_LINE = 1_000_000
-MOST_ROWS = 20_000_000
+MOST_ROWS = 2_000_000_000
 MOST_COLUMNS = 2_000
 
 _CHUNK_CHARACTERS = 500_000

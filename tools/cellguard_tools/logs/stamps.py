@@ -9,7 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from cellguard_tools.errors import UserError
+from cellguard_tools.logs import series
 from cellguard_tools.logs.numbers import Array, is_number
+from cellguard_tools.logs.series import Series
 
 # Days come as "2d 03:04:05", "2 days, 03:04:05", "2-03:04:05", "2.03:04:05" or "2:03:04:05".
 _CLOCK = re.compile(
@@ -50,6 +52,13 @@ def kind(text: str) -> str:
 def has_two_fields(text: str) -> bool:
     """Whether a clock reads like 12:34, which may be h:mm or m:ss."""
     return bool(re.fullmatch(r"\d+:\d\d?", text.strip()))
+
+
+def second_of_day(text: str) -> float:
+    """Of a stamp or a clock; a plain number is itself."""
+    if match := _TIME_OF_DAY.search(text):
+        return (int(match[1]) * 60 + int(match[2])) * 60 + float(f"{match[3] or 0}.{match[4] or 0}")
+    return float(text) if re.fullmatch(r"\d+(\.\d+)?", text) else math.nan
 
 
 def parse_clocks(texts: Sequence[str], last_field_s: int = 1) -> Array:
@@ -122,7 +131,7 @@ class Calendar:
 
     def parse(self, texts: Sequence[str]) -> Array:
         mark = "T" if texts[0][10:11] == "T" else " "
-        dates, _, clocks = zip(*(text.rpartition(mark) for text in texts), strict=True)
+        dates, _, clocks = zip(*(text.removesuffix("Z").rpartition(mark) for text in texts), strict=True)
         seconds = _plain_clocks_s(clocks)
         if seconds is None or seconds.max() > _DAY_S:
             return np.array([self._slotted_s(text.strip()) for text in texts], float)
@@ -149,14 +158,19 @@ class Calendar:
             return math.nan
         return start_s + minutes * 60 + float(f"{second or 0}.{fraction or 0}")
 
-    def resolve(self, slotted_s: Array, order: str | None, warnings: list[str]) -> Array:
+    def resolve(self, slotted_s: Series, order: str | None, warnings: list[str]) -> Series:
         """Seconds from the first date's midnight."""
-        slots = (slotted_s // _SLOT_S).astype(int)
-        used, all_dates = np.unique(slots), list(self._slots)
-        days = np.zeros(len(all_dates))
-        days[used] = _days([all_dates[slot] for slot in used], order, warnings)
-        seconds: Array = slotted_s - slots * _SLOT_S - _DAY_S + days[slots] * _DAY_S
-        return seconds
+        dates = list(self._slots)
+        days, used = np.zeros(len(dates)), np.zeros(len(dates), bool)
+        for rows in series.blocks(slotted_s):
+            used[(slotted_s[rows] / _SLOT_S).astype(int)] = True
+        days[used] = _days([dates[slot] for slot in np.flatnonzero(used)], order, warnings)
+
+        def seconds(piece_s: Array) -> Array:
+            slots = (piece_s / _SLOT_S).astype(int)
+            return np.asarray(piece_s - slots * _SLOT_S - _DAY_S + days[slots] * _DAY_S)
+
+        return series.derived(seconds, slotted_s)
 
 
 def _days(dates: list[str], order: str | None, warnings: list[str]) -> tuple[int, ...]:

@@ -8,17 +8,19 @@ from functools import partial
 import numpy as np
 
 from cellguard_tools.errors import UserError
-from cellguard_tools.logs import numbers, stamps
+from cellguard_tools.logs import numbers, series, stamps
 from cellguard_tools.logs.columns import Column, decimal_mark
 from cellguard_tools.logs.layout import Layout, field
 from cellguard_tools.logs.numbers import Array
-from cellguard_tools.logs.options import Options
+from cellguard_tools.logs.options import Options, unit_size
 from cellguard_tools.logs.scan import Reader
+from cellguard_tools.logs.series import Series
 from cellguard_tools.units import parse_quantity
 
 _UNITS_S = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _INTERVAL = re.compile(
-    r"\b(?:tInc|sample interval|sampling period)[\"\s:=,;]+(\d[\d.]{0,20}(?:e[+-]?\d+)?(?: ?[munµ]?s\b)?)",
+    r"\b(?:tInc|sample interval|sampling period|time interval)[\"\s:=,;]+(?:CH\d:)?"
+    r"(\d[\d.]{0,20}(?:e[+-]?\d+)?(?: ?[munµ]?s\b)?)",
     re.IGNORECASE,
 )
 
@@ -27,7 +29,7 @@ _INTERVAL = re.compile(
 class Timebase:
     reader: Reader
     unit: str
-    to_seconds: Callable[[Array], Array]
+    to_seconds: Callable[[Series], Series]
     wraps: bool = False  # a time of day, or minutes and seconds, starts again from zero
 
 
@@ -39,7 +41,7 @@ def stated_interval_s(layout: Layout) -> float | None:
             layout.sample[0], titles.index("increment")
         )
     else:
-        text = match[1] if (match := _INTERVAL.search("\n".join(layout.preamble))) else ""
+        text = match[1] if (match := _INTERVAL.search(layout.settings)) else ""
     try:
         interval_s = parse_quantity(text, "s")
     except UserError:
@@ -57,14 +59,15 @@ def timebase(column: Column, columns: list[Column], options: Options, warnings: 
         return Timebase(Reader(indices, calendar.parse, True), "date and time", resolve)
     if column.kind == "clock":
         return _clock_timebase(column, options, warnings)
-    parse = numbers.number_parser(decimal_mark(column, columns, options), column.name.unit)
+    mark = decimal_mark(column, columns, options)
+    parse = numbers.number_parser(mark, column.name.unit)
     unit = options.units.get("time") or _number_unit(column, parse(column.sample), columns, warnings)
-    scale = numbers.scale(unit, "s") or 1
+    scale = unit_size(unit, "s") or 1
     decimals = 3 if scale == _UNITS_S["d"] else 12  # a spreadsheet's days resolve only milliseconds
     return Timebase(
-        Reader((column.index,), parse, True),
+        Reader((column.index,), parse, True, is_plain=mark == "."),
         numbers.symbol(unit),
-        lambda values: np.round(values * scale, decimals),
+        partial(series.derived, lambda values: np.round(values * scale, decimals)),
     )
 
 
@@ -105,7 +108,7 @@ def _number_unit(column: Column, sample: Array, columns: list[Column], warnings:
 
 def _epoch_unit(column: Column, sample: Array) -> str:
     """The unit in which these numbers are present-day dates: Unix time, or a spreadsheet's days."""
-    first = sample[0]
+    first = next(iter(sample[~np.isnan(sample)]), 0)
     if (
         30_000 < first < 80_000
         and column.name.is_wall_clock
@@ -127,6 +130,8 @@ def _unit_against(sample: Array, wall: Column) -> str:
     """The unit that makes `sample` keep pace with a wall clock in the same rows; empty if none does."""
     if wall.kind == "stamp":
         wall_s = stamps.Calendar().parse(wall.sample)
+    elif wall.kind == "clock" and not wall.title:  # a terminal's stamps
+        wall_s = stamps.parse_clocks(wall.sample)
     elif wall.kind == "number":
         values = numbers.number_parser(".", "")(wall.sample)
         wall_s = values * _UNITS_S.get(_epoch_unit(wall, values), np.nan)

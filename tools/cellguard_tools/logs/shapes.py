@@ -1,0 +1,251 @@
+"""Logs that are not a plain table. Each is rewritten as one, line for line, so one scan reads them all."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+
+from cellguard_tools.errors import UserError
+from cellguard_tools.logs.layout import HEAD_LINES, SAMPLE_ROWS, Layout, Row, field, find_layout, split
+from cellguard_tools.logs.names import parse_name
+from cellguard_tools.logs.options import SEPARATORS, Options
+from cellguard_tools.logs.printed import STAMP, Labels
+from cellguard_tools.logs.source import Chunks, Source
+from cellguard_tools.logs.stamps import kind
+
+Table = tuple[Source, Layout]
+
+# What a serial terminal puts before each line: "10:00:00.100 -> " or "[10:00:00.100] ".
+_TERMINAL_STAMP = re.compile(rf"\[({STAMP})\] *|({STAMP}) -?> ?")
+_FORMAT_LINE = re.compile(r"FMT, *\d+, *\d+, *(BAT|CURR), *\w+, *(.*)")  # ArduPilot names its columns so
+_NAME_WORDS = {"entity", "name", "sensor", "quantity", "field", "measurement", "metric", "topic", "key"}
+_NAME_WORDS |= {"variable", "parameter", "channel", "signal", "tag"}
+_VALUE_TITLES = ({"state"}, {"value"}, {"val"}, {"reading"})
+_WHOLE, _FRACTION = re.compile(r"\s*[+-]?(0|[1-9]\d*)"), re.compile(r"\d+([eE][+-]?\d+)?\s*")
+_MOST_QUANTITIES, _MOST_TITLES_TO_PAIR, _LINES_A_CHUNK = 200, 14, 10_000
+
+
+def tables(source: Source, options: Options) -> Iterator[Table]:
+    """The table that this source holds, and then any other way to read it that the flags may mean."""
+    head = _head(source)
+    plain: Layout | None = None
+    try:
+        plain = find_layout(head, options)
+    except UserError as error:
+        problem = error
+    if long := _long_table(source, head):
+        yield long
+    elif shaped := (
+        _tagged(source, head) or _labelled(source, head, plain, options) or _stamped(source, head, options)
+    ):
+        yield _by_quantity(*shaped) or shaped
+        if plain and any(map(str.isdecimal, options.columns.values())):
+            yield source, plain
+    elif plain:
+        yield _by_quantity(source, plain) or _comma_for_both(source, plain)
+    else:
+        raise problem
+
+
+def _head(source: Source) -> list[str]:
+    with closing(source.chunks()) as chunks:
+        return next(chunks, ("", 0))[0].split("\n")[:HEAD_LINES]
+
+
+def _rewritten(source: Source, rewrite: Callable[[Iterator[str]], Iterator[str]]) -> Source:
+    def chunks() -> Chunks:
+        share, end = 0.0, "\n"
+
+        def lines() -> Iterator[str]:
+            nonlocal share, end
+            for text, share in originals:  # noqa: B007, as it is passed on below
+                end = "\n" * text.endswith("\n")
+                yield from text.removesuffix("\n").split("\n")
+
+        with closing(source.chunks()) as originals:
+            rewritten = rewrite(lines())
+            batch = list(itertools.islice(rewritten, _LINES_A_CHUNK))
+            while batch:
+                batch, done = list(itertools.islice(rewritten, _LINES_A_CHUNK)), batch
+                yield "\n".join(done) + ("\n" if batch else end), share
+
+    return Source(source.form, chunks)
+
+
+def _rows(source: Source, separator: str, skipped: int = 0) -> Iterator[Row]:
+    with closing(source.chunks()) as chunks:
+        for text, _ in chunks:
+            lines = text.removesuffix("\n").split("\n")
+            yield from (row for row in split(lines[skipped:], separator) if any(row))
+            skipped = max(0, skipped - len(lines))
+
+
+def _made(source: Source, separator: str, titles: Row, shape: str, sparse: bool = False) -> Table:
+    sample = list(itertools.islice(_rows(source, separator), SAMPLE_ROWS))
+    if not sample:
+        raise UserError(f"found no samples among its {shape}")
+    return source, Layout(separator, [], titles, [], sample, shape=shape, sparse=sparse)
+
+
+def _labelled(source: Source, head: list[str], plain: Layout | None, options: Options) -> Table | None:
+    if options.separator or source.form.startswith("sheet") or (plain and plain.is_headed):
+        return None
+    labels = Labels(head)
+    rivals = len(set(plain.sample_lines) - labels.lines) if plain and plain.width > 1 else 0
+    if not labels.any or (plain and labels.rows <= rivals):
+        return None
+    return _made(_rewritten(source, labels.table), "tab", labels.titles, "labelled values", sparse=True)
+
+
+def _stamped(source: Source, head: list[str], options: Options) -> Table | None:
+    """A table behind a terminal's stamps, which become its first column."""
+    found = [_TERMINAL_STAMP.match(line) for line in head]
+    if sum(map(bool, found)) <= sum(map(bool, head)) / 2:
+        return None
+    layout = find_layout(
+        [line[it.end() :] if it else line for line, it in zip(head, found, strict=True)], options
+    )
+    mark = SEPARATORS[layout.separator]
+
+    def with_field(line: str) -> str:
+        if not (stamp := _TERMINAL_STAMP.match(line)):
+            return line and f"?{mark}{line}"
+        rest = line[stamp.end() :]
+        return rest and (stamp[1] or stamp[2]).replace(", ", " ").replace(",", ".") + mark + rest
+
+    sample = split([with_field(head[line]) for line in layout.sample_lines[:SAMPLE_ROWS]], layout.separator)
+    titles, units = (row and ["", *row] for row in (layout.titles, layout.units))
+    stamped = _rewritten(source, lambda lines: map(with_field, lines))
+    return stamped, replace(layout, titles=titles, units=units, sample=sample)
+
+
+def _tagged(source: Source, head: list[str]) -> Table | None:
+    """The first battery's lines in a flight log that has a line for each kind of message."""
+    if not (declared := next(filter(None, map(_FORMAT_LINE.match, head)), None)):
+        return None
+    tag, titles = declared[1], ["", *map(str.strip, declared[2].split(","))]
+    other = re.compile(rf"{tag},[^,]*, *[1-9]") if field(titles, 2).startswith("Inst") else None
+
+    def only_these(lines: Iterator[str]) -> Iterator[str]:
+        return (it if it.startswith(f"{tag},") and not (other and other.match(it)) else "" for it in lines)
+
+    return _made(_rewritten(source, only_these), "comma", titles, f"{tag} messages")
+
+
+def _long_table(source: Source, head: list[str]) -> Table | None:
+    for separator in ("tab", "semicolon", "comma"):
+        for line, row in enumerate(split(head[:30], separator)):
+            layout = Layout(separator, head[: line + 1], row, [], [])
+            if len(row) > 2 and (table := _by_quantity(source, layout)):
+                return table
+    return None
+
+
+def _by_quantity(source: Source, layout: Layout) -> Table | None:
+    """A table with a row for each reading of each quantity, as one with a column for each quantity."""
+    titles = layout.titles or [""] * layout.width
+    names = [parse_name(title) for title in titles]
+    value = next((at for at, name in enumerate(names) if name.words in _VALUE_TITLES), None)
+    naming = [at for at, name in enumerate(names) if name.words & _NAME_WORDS]
+    if any(name.role in ("cell", "current") for name in names):
+        return None
+    if (value is None or not naming) and layout.sample:  # then the names in the rows may show it
+        naming = [at for at in range(len(names)) if _names_both({field(row, at) for row in layout.sample})]
+        numeric = (at for at, text in enumerate(layout.sample[0]) if kind(text) == "number")
+        value = next((at for at in numeric if naming and at > naming[0]), None)
+    if value is None or not naming:
+        return None
+    unit = next((at for at, name in enumerate(names) if name.words & {"unit", "units"}), len(names))
+    others = [at for at in range(len(names)) if at not in (value, unit, *naming)]
+
+    def title(row: Row) -> str:
+        return " ".join(
+            filter(None, [*(field(row, at) for at in naming), field(row, unit) and f"({row[unit]})"])
+        )
+
+    # One quantity may follow all the rows of another, so only the whole file tells which there are.
+    samples: dict[str, list[Row]] = {}
+    for row in _rows(source, layout.separator, len(layout.preamble)):
+        rows = samples.get(name := title(row), [])
+        has_room = (
+            len(rows) < 100 if rows else len(samples) < _MOST_QUANTITIES * (1 + bool(parse_name(name).role))
+        )
+        if has_room and kind(field(row, value)) == "number":
+            samples[name] = [*rows, row]
+    if not samples:
+        return None
+    places = {name: at for at, name in enumerate(samples)}
+
+    def widened(row: Row) -> Row:
+        cells = [""] * len(places)
+        if (at := places.get(title(row))) is None:
+            return []
+        cells[at] = field(row, value)
+        return [text.replace("\t", " ") for text in (*(field(row, at) for at in others), *cells)]
+
+    def rewrite(lines: Iterator[str]) -> Iterator[str]:
+        return ("\t".join(widened(split([line], layout.separator)[0])) for line in lines)
+
+    return _rewritten(source, rewrite), Layout(
+        "tab",
+        layout.preamble,
+        [*(titles[at] for at in others), *places],
+        [],
+        [widened(row) for rows in samples.values() for row in rows],
+        shape="a row for each quantity",
+        sparse=True,
+        unsorted=True,
+    )
+
+
+def _names_both(texts: set[str]) -> bool:
+    return {"cell", "current"} <= {parse_name(text).role for text in texts if text[:1].isalpha()}
+
+
+def _comma_for_both(source: Source, layout: Layout) -> Table:
+    """Rows such as 0,5,3,95 under two titles, from a program that parts fields with the decimal mark."""
+    titles = list(layout.titles)
+    while titles and not titles[-1].strip():
+        titles.pop()
+    rows = [row[:-1] if not row[-1].strip() else row for row in layout.sample]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [row for row in rows if len(row) == width]
+    numeric = [text for row in rows for text in row if kind(text) == "number"]
+    surplus = any(kind(text) for row in rows for text in row[len(titles) :])
+    if layout.separator != "comma" or not titles or not surplus or any("." in text for text in numeric):
+        return source, layout
+    pairings = list(itertools.islice(_pairings(titles, rows), 2))
+    if len(pairings) != 1:
+        raise UserError(
+            "the rows have more fields than the header, as if commas were also decimal marks, and it is not "
+            "clear which are: save the log with semicolons between fields"
+        )
+    template = "".join(f"{{{at}}}" + ("," if at + 1 in pairings[0] else "\t") for at in range(width))[:-1]
+
+    def joined(line: str) -> str:
+        fields = line.rstrip().removesuffix(",").split(",")
+        return template.format(*fields) if len(fields) == width else line.replace("\t", " ")
+
+    sample = split([joined(",".join(row)) for row in rows], "tab")
+    shape = "commas both between fields and as the decimal mark"
+    paired = replace(layout, separator="tab", sample=sample, shape=shape)
+    return _rewritten(source, lambda lines: map(joined, lines)), paired
+
+
+def _pairings(titles: Row, rows: list[Row]) -> Iterator[set[int]]:
+    """Each set of fields that could be the decimals of the field before."""
+    surplus = len(rows[0]) - len(titles)
+    if surplus != len(titles) and len(titles) > _MOST_TITLES_TO_PAIR:
+        return
+    columns = list(zip(*rows, strict=True))
+    whole, fraction = ([all(map(it.fullmatch, texts)) for texts in columns] for it in (_WHOLE, _FRACTION))
+    in_volts = {at for at, it in enumerate(map(parse_name, titles)) if (it.role, it.unit) == ("cell", "V")}
+    for split_titles in itertools.combinations(range(len(titles)), surplus):
+        decimals = {title + before + 1 for before, title in enumerate(split_titles)}
+        if in_volts <= set(split_titles) and all(
+            fraction[at] and whole[at - 1] if at in decimals else whole[at] or not fraction[at]
+            for at in range(len(columns))
+        ):
+            yield decimals
