@@ -5,13 +5,14 @@ that trip forward, so the most sensitive and the most tolerant unit bound the re
 maximums, would not: a low overcharge threshold is sensitive, but a low overdischarge threshold is tolerant.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from cellguard import parts, protector
-from cellguard.events import Event, fault_names
 from cellguard.parts import Part
+from cellguard_tools.logs.verdict import Trip, first_trip
 from cellguard_tools.parts import Datasheet
+
+__all__ = ["Outcome", "Trip", "corner", "first_trip", "judge"]
 
 _SENSITIVE_WHEN_HIGH = (
     "overdischarge_mv",
@@ -19,13 +20,6 @@ _SENSITIVE_WHEN_HIGH = (
     "charge_overcurrent_mv",
     "zero_volt_mv",
 )
-_NO_TRIP = protector.FIRST_CONNECTION | protector.STOPPED | protector.ASLEEP
-
-
-@dataclass(frozen=True)
-class Trip:
-    time_us: int
-    faults: list[str]
 
 
 @dataclass(frozen=True)
@@ -38,20 +32,12 @@ class Outcome:
         return list(dict.fromkeys(fault for trip in self.corners.values() if trip for fault in trip.faults))
 
 
-def first_trip(events: Iterable[Event]) -> Trip | None:
-    trips = (Trip(it.time_us, fault_names(it.state & ~_NO_TRIP)) for it in events if it.state & ~_NO_TRIP)
-    return next(trips, None)
-
-
 def corner(sheet: Datasheet, sensitive: bool) -> Part:
-    """A delay that the sheet gives no minimum may be as short as 1 µs; other open limits stay typical."""
+    """The unit that trips soonest, or latest."""
     changes = {}
-    for field, (low, high) in sheet.limits.items():
-        limit = high if sensitive == (field in _SENSITIVE_WHEN_HIGH) else low
-        if limit is not None:
-            changes[field] = limit
-        elif sensitive and field in parts.DELAYS:
-            changes[field] = 1
+    for field in sheet.limits:
+        low, high = sheet.bounds(field)
+        changes[field] = high if sensitive == (field in _SENSITIVE_WHEN_HIGH) else low
     # An own part's thresholds may be smaller than their tolerance, but no current is ever no fault.
     changes["discharge_overcurrent_mv"] = max(1, changes["discharge_overcurrent_mv"])
     changes["charge_overcurrent_mv"] = min(-1, changes["charge_overcurrent_mv"])
