@@ -1,6 +1,7 @@
 """A pack behind a fake board, which boots the real firmware and, beside it, a program of the user's."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +16,7 @@ from cellguard_tools.report.timeline import Note
 from cellguard_tools.sim.pack import Reading
 from cellguard_tools.sim.scenario import Step
 from cellguard_tools.sim.scenario_file import read_cell, read_step
-from cellguard_tools.testing.base import Name, PackUnderTest, Quantity
+from cellguard_tools.testing.base import Name, PackUnderTest, Quantity, Setting, plug_fields
 from cellguard_tools.userfiles import Table
 
 _LOOK_US = 1000
@@ -43,6 +44,7 @@ class ProtectedBoard(PackUnderTest):
         self._pack = pack_for(wiring, read_cell(Table(cell, "", "cell")))
         self._events: list[Event] = []
         self._taken: list[Note] = []
+        self._told: Counter[tuple[str, str]] = Counter()
         self._switched: dict[int, Step] = {}  # by GPIO
         self._board = FakeBoard(
             self._sheet.part,
@@ -90,13 +92,17 @@ class ProtectedBoard(PackUnderTest):
         """All that the board has printed."""
         return self._board.serial_output.decode(errors="replace").replace("\r\n", "\n")
 
+    def times(self, name: str, what: str) -> int:
+        """How often a device has done something that it tells of: times("node", "browns out")."""
+        return self._told[name, what]
+
     def pin(self, gpio: int) -> bool:
         """Whether the program drives this pin high."""
         return self._board.is_high(gpio)
 
-    def plug_on_pin(self, gpio: int, kind: str, name: str = "", **settings: Quantity) -> None:
+    def plug_on_pin(self, gpio: int, kind: str, name: str = "", **settings: Setting) -> None:
         """Keep a device attached while the pin is high, which is looked at every millisecond."""
-        self._switched[gpio] = self._read({"plug": kind, "name": name or f"{kind} on pin {gpio}", **settings})
+        self._switched[gpio] = self._read(plug_fields(kind, name or f"{kind} on pin {gpio}", settings))
 
     def _reading(self) -> Reading:
         return self._pack.reading
@@ -123,6 +129,8 @@ class ProtectedBoard(PackUnderTest):
                     self._take(step if self.pin(gpio) else Step(board.time_us, step.name))
             board.run_us(min(_LOOK_US, end_us - board.time_us), until_change=True)
             self._note_state()
+            self._told.update(self._pack.news)
+            self._pack.news.clear()
             if board.errors:
                 raise board.errors.pop(0)
 
