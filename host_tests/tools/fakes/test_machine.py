@@ -143,3 +143,9 @@ def test_a_module_that_the_board_lacks_does_not_come_from_the_host(bare):
     del board.flash.files["lib/cellguard/parts.py"]
     board.run_us(10_000)
     assert [type(error) for error in board.errors] == [ImportError]
+
+
+@pytest.mark.parametrize("loop", ["while True: pass", "while True:\n    pass", "while time: pass"])
+def test_time_passes_in_the_barest_loop(bare, loop):
+    board = bare("pico", f"machine.WDT(timeout=10)\n{loop}")
+    assert (board.resets, board.errors) == (1, [])

@@ -3,11 +3,13 @@
 The main program has a thread of its own, but only ever runs while the test waits for it, so nothing races.
 """
 
+import dis
+import functools
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 from cellguard_tools.fakes.clock import Alarm, Clock
@@ -23,6 +25,13 @@ _MOST_UNWINDS = 50
 
 class Reset(BaseException):
     """Unwinds the main program of an interpreter that no longer exists."""
+
+
+@functools.cache
+def _jumps_to_themselves(code: CodeType) -> set[int]:
+    """As in a one-line `while True: pass`, for which CPython reports no line."""
+    steps = dis.get_instructions(code)
+    return {step.offset for step in steps if "JUMP" in step.opname and step.argval == step.offset}
 
 
 class Cpu:
@@ -57,14 +66,20 @@ class Cpu:
     def start(self, program: Callable[[], None], is_users: Callable[[str], bool]) -> None:
         """Run `program` as the main one. `is_users` picks the files whose lines take time."""
 
-        def charge_line(_frame: FrameType, event: str, _argument: Any) -> Any:
-            if event == "line":
+        def charge_line(frame: FrameType, event: str, _argument: Any) -> Any:
+            if event == "line" or (event == "opcode" and frame.f_lasti in _jumps_to_themselves(frame.f_code)):
                 self.spend(_LINE_US)
+            return charge_line
+
+        def enter(frame: FrameType, _event: str, _argument: Any) -> Any:
+            if not is_users(frame.f_code.co_filename):
+                return None
+            frame.f_trace_opcodes = bool(_jumps_to_themselves(frame.f_code))
             return charge_line
 
         def run() -> None:
             self._program_turn.acquire()
-            sys.settrace(lambda frame, *_: charge_line if is_users(frame.f_code.co_filename) else None)
+            sys.settrace(enter)
             try:
                 program()
             except Reset:

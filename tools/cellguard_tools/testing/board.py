@@ -137,7 +137,7 @@ class ProtectedBoard(PackUnderTest):
     def _note_state(self) -> None:
         """Look into the firmware from outside: its own event queue belongs to the user's program."""
         board = self._board
-        firmware = board.modules.get("cellguard")
+        firmware: Any = board.modules.get("cellguard")
         service = firmware.running() if hasattr(firmware, "running") else None  # it may be half imported
         runtime = service and service.runtime
         if runtime and not runtime.error:
