@@ -10,9 +10,11 @@ from pytest import approx
 
 from cellguard import parts
 from cellguard_tools.testing import ProtectedBoard, ProtectedPack
+from sheets import BY_NAME
 
-SLEEPING = {"DV6240-ACVD", "DV6240-ACWD", "DP8261-SCB", "CM1006-HC"}
-REFUSING_0_V = {"DV6240-AABD", "DV6240-AALD", "DV6240-ACVD", "DV6240-ACWD", "CM1006-HC"}
+SLEEPING = {name for name, sheet in BY_NAME.items() if sheet.sleeps}
+REFUSING_0_V = {name for name, sheet in BY_NAME.items() if sheet.v_0in}
+OWN_FET_MOHM = {"XB8089D0": 20, "XB5358D0": 45}
 
 
 @pytest.fixture(params=parts.names())
@@ -34,21 +36,28 @@ def make(part, ideal):
             yield lambda **options: boards.enter_context(ProtectedBoard(part.name, **options))
 
 
-def overload_a(part):
-    """4 A for a DW01H: a third over the limit."""
-    return part.discharge_overcurrent_mv / 50 * 4 / 3
+@pytest.fixture
+def limit_a(part, ideal):
+    """3 A for a DW01H. A board measures across its own 50 mΩ, whatever the part."""
+    return part.discharge_overcurrent_mv / (OWN_FET_MOHM.get(part.name, 50) if ideal else 50)
+
+
+def healthy_v(part, volts):
+    """As far below this part's overcharge limit as a LiFePO4 cell needs."""
+    return min(volts, part.overcharge_mv / 1000 - 0.15)
 
 
 def tripped(pack):
     return [event.faults for event in pack.trips]
 
 
-def test_a_surge_passes_and_a_longer_one_trips_after_the_delay(make, part, ideal):
-    pack, delay_s = make(voltage="3.9 V"), part.discharge_overcurrent_us / 1e6
+def test_a_surge_passes_and_a_longer_one_trips_after_the_delay(make, part, ideal, limit_a):
+    pack = make(voltage=healthy_v(part, 3.9), resistance="20 mohm")
+    delay_s = part.discharge_overcurrent_us / 1e6
     for share_of_delay in (5 / 13, 30 / 13):
         assert tripped(pack) == []
         plugged_s = pack.time_s
-        pack.plug("load", current=overload_a(part))
+        pack.plug("load", current=limit_a * 4 / 3)
         pack.run(share_of_delay * delay_s)
         pack.unplug("load")
         pack.run("20 ms")
@@ -71,9 +80,11 @@ def test_a_fresh_cell_is_dead_until_a_charger_appears(make):
 
 
 @pytest.mark.parametrize("cure", ["load gone", "charger"])
-def test_10_kohm_keeps_the_pack_off_after_a_short(make, cure):
+def test_10_kohm_keeps_the_pack_off_after_a_short(make, part, ideal, cure):
+    # A BQ2970 lets go at 1 V across the load, which a board's 10 kΩ pull-down gives any load over 3.6 kΩ.
+    on_a_boards_pull_down = BY_NAME[part.name].family == "BQ2970" and not ideal
     pack = make(voltage="3.8 V")
-    pack.plug("resistor", resistance="10 kΩ")
+    pack.plug("resistor", resistance="3 kΩ" if on_a_boards_pull_down else "10 kΩ")
     pack.plug("short")
     pack.run("1 ms")
     pack.unplug("short")
@@ -87,9 +98,9 @@ def test_10_kohm_keeps_the_pack_off_after_a_short(make, cure):
     assert pack.discharge and len(pack.trips) == 1
 
 
-def test_an_overload_that_stays_trips_exactly_once(make, part, ideal):
-    pack = make(voltage="3.8 V")
-    pack.plug("resistor", resistance=0.8 * 150 / part.discharge_overcurrent_mv)
+def test_an_overload_that_stays_trips_exactly_once(make, ideal, limit_a):
+    pack = make(voltage="3.8 V", resistance="20 mohm")
+    pack.plug("resistor", resistance=0.8 * 3 / limit_a)
     pack.run(60 if ideal else 0.5)
     assert tripped(pack) == [["discharge_overcurrent"]] and not pack.discharge
 
@@ -145,3 +156,29 @@ def test_overcharge_clears_every_time(make, part, ideal):
         pack.set_cell(low_v)
         pack.run("20 ms")
         assert pack.charge and tripped(pack) == [["overcharge"]] * times
+
+
+@pytest.mark.parametrize("hertz", [490, 980, 1000])
+def test_pwm_peaks_over_the_limit_do_not_trip(make, limit_a, hertz):
+    pack = make(voltage="3.8 V", resistance="20 mohm")
+    pack.plug("pulse", current=limit_a * 4 / 3, width=0.5 / hertz, period=1 / hertz)
+    pack.run("60 ms")
+    assert tripped(pack) == []
+    pack.plug("load", "pulse", current=limit_a * 4 / 3)
+    pack.run("30 ms")
+    assert tripped(pack) == [["discharge_overcurrent"]]
+
+
+def test_a_converter_behind_a_big_capacitor_runs_once_the_fets_have_been_bridged(make, part):
+    pack = make(voltage=healthy_v(part, 4.0), resistance="10 mohm")
+    pack.plug("capacitor", capacitance="22 mF", resistance="5 mohm")  # it outlasts every short delay
+    pack.plug("converter", power="1 W")
+    pack.run("100 ms")
+    assert (
+        tripped(pack) == [["short_circuit"]] and pack.pack_v < 0.5 and pack.current_a == approx(0, abs=1e-3)
+    )
+    pack.plug("bridge")
+    pack.run("100 ms")
+    pack.unplug("bridge")
+    pack.run("50 ms")
+    assert pack.discharge and pack.pack_v * pack.current_a == approx(-1, rel=0.01)

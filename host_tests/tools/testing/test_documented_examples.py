@@ -22,9 +22,9 @@ def examples(page, folder):
 
 def test_the_commands_in_the_scenarios_page(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (shell, commands), (console, session) = examples("scenarios.md", tmp_path)
+    (shell, commands), (console, session), (_, more_commands) = examples("scenarios.md", tmp_path)
     assert (shell, console) == ("sh", "console")
-    for line in commands.splitlines():
+    for line in (commands + more_commands).splitlines():
         assert command(*shlex.split(line)[1:])[0] == 0, line
     line, _, output = session.partition("\n")
     assert command(*shlex.split(line)[2:]) == (0, output, "")

@@ -106,6 +106,8 @@ def _read_log(table: Table) -> tuple[list[int], list[float], list[str]]:
         log = read_current(path, Options(**options))
     except UserError as error:
         raise table.error(_as_keys(str(error)), "file") from None
+    except OSError as error:
+        raise table.error(f"{path}: {error.strerror}", "file") from None
     if len(log.time_us) > MOST_ROWS:
         raise table.error(f"{len(log.time_us):,} rows are more than the limit of {MOST_ROWS:,}", "file")
     assert log.current_a is not None
