@@ -118,6 +118,13 @@ def test_a_scenarios_cell_sets_the_chemistry(on_scenario):
     assert (found["best"], found["parts"]["DW01H"]["suits_cell"]) == ("BQ29706", False)
 
 
+def test_a_part_that_passes_by_letting_the_cell_be_overcharged_comes_with_a_warning(on_scenario):
+    charge = '[[step]]\nplug = "charger"\ncurrent = "500 mA"\nvoltage = "4.4 V"\n'
+    found = on_scenario('duration = "6 h"\n' + charge, "DV6240-AABD")
+    assert found["best"] == "DV6240-AABD"
+    assert "stops a charge only above 4.475 V" in found["warnings"][-1]
+
+
 def test_a_part_with_its_own_fet_needs_no_resistance(tmp_path, command):
     path = tmp_path / "log.csv"
     path.write_text("time_s,cell_v,Load current (A)\n0,3.7,5\n1,3.7,5\n")

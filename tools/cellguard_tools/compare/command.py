@@ -67,8 +67,9 @@ def run(args: argparse.Namespace) -> int:
         subject = LogSubject(path, log, sheets)
     results = ranking.ranked(_results(subject, _by_name(sheets), chemistry))
     warnings = subject.warnings + _other_way_warnings(subject, results) + _open_limit_warnings(results)
+    if choice := ranking.best(results):
+        warnings += subject.cautions(choice.sheet)
     if args.json:
-        choice = ranking.best(results)
         fields = {
             "warnings": [warning for sheet in sheets for warning in sheet.warnings] + warnings,
             "chemistry": chemistry,

@@ -57,6 +57,9 @@ class Subject(Protocol):
     def doubts(self, sheet: Datasheet) -> list[str]:
         """Why "never trips" would be too much to say."""
 
+    def cautions(self, sheet: Datasheet) -> list[str]:
+        """What is wrong with this part in this pack, though it does not trip."""
+
 
 class _Tripped(Exception):
     """Stops a simulation whose first trip is known."""
@@ -70,7 +73,7 @@ class ScenarioSubject:
         ]
         self.fields: dict[str, object] = {"title": scenario.title, "duration_s": scenario.duration_us / 1e6}
         self.warnings = ["the first-connection lock is on, and does not count as a trip"]
-        self.warnings *= scenario.first_connection_lock
+        self.warnings = self.warnings * scenario.first_connection_lock + scenario.warnings
 
     def run(self, sheet: Datasheet, unit: Part, tick: Callable[[], None]) -> Trip | None:
         simulation = Simulation(self._scenario, replace(sheet, part=unit), record=False)
@@ -88,7 +91,11 @@ class ScenarioSubject:
         return [_spare_in(Simulation(self._scenario, replace(sheet, part=it)).run()) for sheet, it in units]
 
     def doubts(self, sheet: Datasheet) -> list[str]:
-        return []
+        return ["a profile's log was read with warnings"] * bool(self._scenario.warnings)
+
+    def cautions(self, sheet: Datasheet) -> list[str]:
+        warnings = Simulation(self._scenario, sheet, record=False).run().warnings()
+        return [it for it in warnings if it not in self.warnings]
 
 
 def _spare_in(simulation: Simulation) -> Spare:
@@ -149,6 +156,9 @@ class LogSubject:
 
     def doubts(self, sheet: Datasheet) -> list[str]:
         return verdict.doubts(self._log(sheet))
+
+    def cautions(self, sheet: Datasheet) -> list[str]:
+        return []
 
     def _log(self, sheet: Datasheet) -> Log:
         return self._logs[sheet.resistance_ohm]

@@ -216,7 +216,7 @@ def _draw_cell(axes: Axes, run: Run) -> None:
         (part.overdischarge_mv, "overdischarge", ic.OVERDISCHARGE, True),
     ]
     if not part.zero_volt_charging:
-        levels.append((part.zero_volt_mv, "empty cell", ic.ZERO_VOLT, True))
+        levels.append((part.zero_volt_mv, state_name(ic.ZERO_VOLT), ic.ZERO_VOLT, True))
     marks = {
         mv: (mv / 1000, f"{mv / 1000:g} V {name}", FAULT_COLOURS[bit], trips)
         for mv, name, bit, trips in levels
