@@ -10,6 +10,7 @@ import random
 import pytest
 
 from cellguard import parts
+from cellguard_tools.bench import trials
 from cellguard_tools.boards import load_board
 from cellguard_tools.deploy.build import board_files
 from cellguard_tools.emulator.pico import EmulatedPico
@@ -89,12 +90,13 @@ class TestWithTheConsole:
         assert transfers * 2 * 1000 < 20_000  # so it has run out over a thousand times
         assert short_us(pico) == pytest.approx(250, abs=10)
 
-    @on_a_copy
-    def test_the_guard_ignores_the_body_diode_in_overcharge_and_vm_settling_after_it(self, pico):
+    @pytest.mark.parametrize("sense", [True, False], ids=["sense", "no sense"])
+    def test_the_guard_ignores_the_body_diode_in_overcharge_and_vm_settling_after_it(self, sense):
+        pico = trials.power_up(PART, board=trials.pico_board(sense=sense))
         pico.set_volts(cell=4.6)
         assert pico.wait_for_gates(False, True, 15_000)
         changes = len(pico.history)
-        pico.set_volts(vm=0.7)
+        pico.set_volts(vm=0.7, sense=0.01)  # a light load
         pico.run_us(10_000)
         pico.set_volts(cell=4.3)
         assert pico.wait_for_gates(*ON, 10_000)
@@ -217,10 +219,13 @@ class TestBesideAProgram:
     @on_a_copy
     def test_an_exception_in_the_tick_cuts_both_gates(self, pico, error, said):
         pico.execute(
-            f"error = {error}\ndef read(): raise error\n"
-            "irqs = machine.disable_irq()\n"  # or a tick may find the driver's attributes half rehashed
-            "guard.runtime.driver.read = read\nmachine.enable_irq(irqs)"
+            f"error, runtime, broken = {error}, guard.runtime, False\n"
+            "sound = runtime.driver.read\n"
+            "def read():\n if broken: raise error\n return sound()\n"
+            "runtime.pause(); runtime.driver.read = read; runtime.resume()"
         )
+        assert pico.wait_for_gates(*ON, 20_000) is not None
+        pico.execute("broken = True")
         assert pico.wait_for_gates(*OFF, 2_000) is not None
         pico.run_us(5_000)
         assert said in pico.execute("try: guard.poll()\nfinally: print(guard.status()['cause'])")

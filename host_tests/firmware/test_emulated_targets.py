@@ -126,6 +126,16 @@ class TestPulsedLoads:
             took_us = at_phases(pico, 8, functools.partial(trials.after_a_dip_us, pico, step, dip_v, share))
             assert took_us == pytest.approx([typical_us] * 8, abs=tolerance_us(typical_us))
 
+    def test_pwm_does_not_trip_when_flash_erases_hold_the_tick_up(self):
+        pico = booted("CM1006-HC", "")
+
+        def beside_erases():
+            pico.chip.erase_us, erases = 20_000, pico.chip.erases
+            pico.begin("for _ in range(4):\n with open('data', 'wb') as file: file.write(bytes(5000))")
+            return trials.false_trip_us(pico, pwm(0.3, 1000, 500, 300_000)), pico.chip.erases > erases
+
+        assert at_phases(pico, 6, beside_erases) == [(None, True)] * 6
+
     @pytest.mark.parametrize(("name", "fault"), CURRENTS)
     @on_a_copy
     def test_noise_does_not_restart_a_delay_5_mv_over_the_limit_nor_start_one_5_mv_under(self, name, fault):
@@ -203,6 +213,15 @@ class TestHangs:
             max(at_phases(pico, 4, lambda: trials.short_during_us(pico, code))) <= BY_NAME["DW01H"].t_sh + 10
         )
 
+    def test_a_program_that_changes_the_clock_is_never_trapped_at_12_mhz(self):
+        pico = booted("CM1006-HC", "")
+
+        def change_often():
+            pico.execute("for _ in range(50): machine.freq(48_000_000); machine.freq(125_000_000)")
+            return trials.until_us(pico, ON, 300_000) < math.inf, pico.resets
+
+        assert in_a_copy(change_often) == (True, 0)
+
     @pytest.mark.parametrize("sleep_ms", [300, 3000])
     def test_protection_comes_back_after_a_light_sleep_of_any_length(self, sleep_ms):
         pico = booted("CM1006-HC", "")
@@ -231,7 +250,10 @@ class TestGatesThatDoNotObey:
         ("fault", "code"),
         [
             ("discharge_overcurrent", "machine.Pin(14, machine.Pin.OUT, value=1)"),
-            ("discharge_overcurrent", "machine.PWM(machine.Pin(14), freq=1000, duty_u16=60000)"),
+            (
+                "discharge_overcurrent",
+                "pwm = machine.PWM(14); pwm.init(freq=1000, duty_u16=65535); time.sleep_ms(3); machine.PWM(14)",
+            ),
             ("overcharge", "machine.Pin(15, machine.Pin.OUT, value=1)"),
         ],
     )
