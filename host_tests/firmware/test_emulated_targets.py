@@ -217,7 +217,8 @@ class TestHangs:
         pico = booted("CM1006-HC", "")
 
         def change_often():
-            pico.execute("for _ in range(50): machine.freq(48_000_000); machine.freq(125_000_000)")
+            change = "time.sleep_us(wait_us); machine.freq(48_000_000); machine.freq(125_000_000)"
+            pico.execute(f"for wait_us in range(0, 1600, 7): {change}")
             return trials.until_us(pico, ON, 300_000) < math.inf, pico.resets
 
         assert in_a_copy(change_often) == (True, 0)
@@ -252,7 +253,7 @@ class TestGatesThatDoNotObey:
             ("discharge_overcurrent", "machine.Pin(14, machine.Pin.OUT, value=1)"),
             (
                 "discharge_overcurrent",
-                "pwm = machine.PWM(14); pwm.init(freq=1000, duty_u16=65535); time.sleep_ms(3); machine.PWM(14)",
+                "machine.PWM(14, freq=1000, duty_u16=65535); time.sleep_ms(3); machine.PWM(14)",
             ),
             ("overcharge", "machine.Pin(15, machine.Pin.OUT, value=1)"),
         ],

@@ -13,7 +13,7 @@ import unicodedata
 SPELLED_OUT = "cellguard.spelled_out"
 
 _PLAIN = {"Ω": "ohm", "μ": "u", "×": "x", "±": "+/-", "°": "deg", "≤": "<=", "≥": ">=", "≈": "~"}
-_PLAIN |= {"→": "->", "←": "<-"} | dict.fromkeys("−–—─", "-") | dict.fromkeys("·•", "*")
+_PLAIN |= {"→": "->", "←": "<-"} | dict.fromkeys("−–—─", "-") | dict.fromkeys("·•†", "*")
 _PLAIN |= dict.fromkeys("‘’", "'") | dict.fromkeys("“”„", '"')
 
 

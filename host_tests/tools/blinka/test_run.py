@@ -31,7 +31,7 @@ class Adapter:
         self.board = load_board(name)
         self.ids = (0x04D8, 0x00DD) if name == "mcp2221" else (0xCAFE, 0x4005)
         self.volts = {"cell": 3.7, "vm": 0.0}
-        self.reference_v = 3.3
+        self.reference_v = 3.3 if name == "mcp2221" else 3.27  # the other is a Pico
         self.outputs, self.levels = set(), {}
         self.history, self.script = [OFF], []
         self.failures = self.resets = 0

@@ -19,7 +19,8 @@ def test_commands_and_the_stream_share_the_port(serve):
         stream = link.stream(20)
         assert next(stream).cell_mv == pytest.approx(3700, abs=2)
         server.call(server.rig.set_volts, cell=4.4)
-        assert link.ask("raw 200")["cell_uv"] == pytest.approx(4_400_000, abs=5000)
+        nominal_uv = 4_400_000 * 3.3 / 3.27  # `raw` is what a calibration corrects, the reference included
+        assert link.ask("raw 200")["cell_uv"] == pytest.approx(nominal_uv, abs=5000)
         event = next(item for item in itertools.islice(stream, 200) if isinstance(item, Event))
         assert (event.faults, event.charge) == (["overcharge"], False)
         assert link.logged_events()[-1].time_us == event.time_us
