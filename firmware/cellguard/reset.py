@@ -8,6 +8,8 @@ RP2_ADC = {"rp2040": 0x4004C000, "rp2350": 0x400A0000}
 _RP2_WATCHDOG = {"rp2040": 0x40058000, "rp2350": 0x400D8000}
 _CLEAR_BITS = const(0x3000)  # a write to this alias of a register clears the bits given
 _WATCHDOG_REASON = const(8)
+_WATCHDOG_SCRATCH4 = const(0x1C)
+_WATCHDOG_WAS_STARTED = 0x6AB73121  # the boot ROM, too, lets it time out, to restart after a UF2
 _WATCHDOG_ENABLE = 1 << 30
 _WATCHDOG_TIMED_OUT = const(1)
 _BOOT_MS = const(300)  # after a hard reset, boot.py runs well within this
@@ -34,10 +36,13 @@ def note_cause(chip: str) -> None:
     global _cause
     code = machine.reset_cause()
     _cause = "power_on" if code == machine.PWRON_RESET else "reset"
-    if chip in _RP2_WATCHDOG:
+    if watchdog := _RP2_WATCHDOG.get(chip):
         if ticks_ms() > _BOOT_MS:
             _cause = "soft_reset"
-        elif machine.mem32[_RP2_WATCHDOG[chip] + _WATCHDOG_REASON] & _WATCHDOG_TIMED_OUT:
+        elif (
+            machine.mem32[watchdog + _WATCHDOG_REASON] & _WATCHDOG_TIMED_OUT
+            and machine.mem32[watchdog + _WATCHDOG_SCRATCH4] == _WATCHDOG_WAS_STARTED
+        ):
             _cause = "watchdog"  # reset_cause() says that of machine.reset() too
     elif code == machine.WDT_RESET:
         _cause = "watchdog"
