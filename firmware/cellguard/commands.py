@@ -1,4 +1,4 @@
-"""The console's rarer commands. The board loads this for one command, and unloads it afterwards."""
+"""The console's rarer commands. An RP2 loads this for one command, and unloads it afterwards."""
 
 import time
 
@@ -9,10 +9,27 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from cellguard.console import Console, Message
+    from cellguard.service import Service
+
+    Message = dict[str, Any]
+
+_stored: "settings.Settings | None" = None
 
 
-def answer(console: "Console", words: "list[str]") -> "Message":
+def read_settings() -> None:
+    """Call with the gates off, so that no command has to read flash with them on."""
+    global _stored
+    try:
+        _stored = settings.load()
+    except (ValueError, OSError):
+        _stored = None  # then nothing starts, and the command that needs them says why
+
+
+def _settings() -> settings.Settings:
+    return _stored or settings.load()
+
+
+def answer(service: "Service", words: "list[str]") -> "Message":
     """The reply to a command. ValueError says what is wrong with it."""
     name, arguments = words[0], words[1:]
     if name not in _COMMANDS:
@@ -20,7 +37,7 @@ def answer(console: "Console", words: "list[str]") -> "Message":
     command, counts, usage = _COMMANDS[name]
     if len(arguments) not in counts:
         raise ValueError(f"usage: {name}{usage}")
-    reply: Message = command(console, *arguments)
+    reply: Message = command(service, *arguments)
     reply.setdefault("type", "ok")
     return reply
 
@@ -32,64 +49,69 @@ def _number(word: str, low: int, high: int) -> int:
     return int(word)
 
 
-def _configure(console: "Console", **changes: "Any") -> "Message":
+def _configure(service: "Service", **changes: "Any") -> "Message":
     """Store new settings and restart on them. Settings that are refused change nothing."""
     damaged = False
     try:
-        stored = settings.load()
+        stored = _settings()
     except store.NewerVersionError:
         raise
     except ValueError:
         stored, damaged = settings.Settings(), True
     changed = stored.replace(**changes)
-    console.service.stop("new settings")
+    service.stop("new settings")
     try:
         if damaged:
             store.set_aside(settings.PATH)
         store.save(settings.PATH, changed.data)
     finally:
-        _start(console)
-    return console.status()
+        status = _start(service)
+    return status
 
 
-def _start(console: "Console") -> None:
-    console.service.start()
+def _start(service: "Service") -> "Message":
+    read_settings()
+    service.start()
     time.sleep_ms(5)  # for the first readings
+    status = service.status()
+    status["type"] = "status"
+    return status
 
 
-def _help(_console: "Console") -> "Message":
+def _help(_service: "Service") -> "Message":
     return {"commands": sorted(name + _COMMANDS[name][2] for name in _COMMANDS)}
 
 
-def _stream(console: "Console", period: str) -> "Message":
-    console.stream_ms = 0 if period == "off" else _number(period, 20, 3_600_000)
-    return {}
+def _stream(_service: "Service", period: str) -> "Message":
+    """The console takes this field out of the reply, and does the streaming."""
+    return {"stream_ms": 0 if period == "off" else _number(period, 20, 3_600_000)}
 
 
-def _part(console: "Console", name: str = "") -> "Message":
+def _part(service: "Service", name: str = "") -> "Message":
     if name:
-        return _configure(console, part=parts.find(name).name)
-    part = settings.load().part
+        return _configure(service, part=parts.find(name).name)
+    part = _settings().part
     return {"part": part and part.to_dict(), "parts": parts.names()}
 
 
-def _lock(console: "Console", switch: str) -> "Message":
+def _lock(service: "Service", switch: str) -> "Message":
     if switch not in ("on", "off"):
         raise ValueError("expected on or off")
-    return _configure(console, first_connection_lock=switch == "on")
+    return _configure(service, first_connection_lock=switch == "on")
 
 
-def _raw(console: "Console", ticks: str = "200") -> "Message":
+def _raw(service: "Service", ticks: str = "200") -> "Message":
     """Mean readings on the nominal values, whatever the calibration."""
     count = _number(ticks, 1, 2000)
-    service = console.service
-    if not service.runtime:
-        raise ValueError("not running: " + service.cause)
     totals = [0, 0, 0]
     for _ in range(count):
         time.sleep_ms(1)
-        for index, reading in enumerate(service.runtime.driver.counts):
-            totals[index] += reading
+        if service.runtime and service.runtime.error:
+            service.poll()  # which stops it, or passes on a Ctrl-C
+        if not service.runtime:
+            raise ValueError("not running: " + service.cause)
+        for index in range(3):
+            totals[index] += service.runtime.driver.counts[index]
     return {
         channel + "_uv": Scale(service.board, channel).to_uv(total / count)
         for channel, total in zip(settings.CHANNELS, totals)
@@ -97,35 +119,34 @@ def _raw(console: "Console", ticks: str = "200") -> "Message":
     }
 
 
-def _calibrate(console: "Console", *words: str) -> "Message":
-    board = console.service.board
+def _calibrate(service: "Service", *words: str) -> "Message":
+    board = service.board
     calibration: Message = {"board": board["name"]}
     if len(words) > 1:
-        calibration.update(settings.load().corrections(board["name"]))
+        calibration.update(_settings().corrections(board["name"]))
         for at in range(0, len(words), 3):
             if words[at] not in board["adc"]:
                 raise ValueError("this board has no such channel")
             calibration[words[at]] = [_number(word, -9_999_999, 9_999_999) for word in words[at + 1 : at + 3]]
     elif words[0] != "clear":
         raise ValueError("expected clear, or a channel and two numbers")
-    return _configure(console, calibration=calibration)
+    return _configure(service, calibration=calibration)
 
 
-def _selftest(console: "Console", ticks: str = "1000") -> "Message":
-    from cellguard.selftest import measure
-
+def _selftest(service: "Service", ticks: str = "1000") -> "Message":
     count = _number(ticks, 10, 10_000)
-    console.service.stop("self-test")
+    service.stop("self-test")
     try:
-        return measure(console.service.board, count)
+        from cellguard.selftest import measure
+
+        return measure(service.board, count)
     finally:
-        _start(console)
+        _start(service)
 
 
-def _restart(console: "Console") -> "Message":
-    console.service.stop("restart asked for")
-    _start(console)
-    return console.status()
+def _restart(service: "Service") -> "Message":
+    service.stop("restart asked for")
+    return _start(service)
 
 
 # The function, how many words may follow the name, and what they are.

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     Message = dict[str, Any]
 
 _IDLE_MS = const(20)
-_BUSY_MS = const(8)  # while there is more to say: time for a UART to send what it was given
+_IDLE_LOOKS = const(5)  # for news, before the next full round
+_BUSY_MS = const(2)  # while there is more to say
+_FIRST_READINGS_MS = const(8)
 
 
 def _event_message(kind: str, event: "Event") -> "Message":
@@ -34,11 +36,17 @@ def _event_message(kind: str, event: "Event") -> "Message":
 class Console:
     """Answers the commands that a host asks all the time. `cellguard.commands` has the rest."""
 
+    _commands: "Any" = None  # that module, where it must stay in memory
+
     def __init__(self, service: "Service") -> None:
         self.service = service
         self.stream_ms = 0
-        # A UART blocks beyond its FIFO, and on an ESP32 the tick would wait with it.
-        self._serial = Serial(512 if service.board["chip"].startswith("rp2") else 88)
+        if (chip := service.board["chip"]).startswith("esp32"):
+            from cellguard.drivers.esp32_console import prepare
+
+            self._serial, self._commands = prepare(chip)
+        else:
+            self._serial = Serial()
         self._listing: Iterator[Event] | None = None
         self._next_sample_ms = 0
         service.on_event = lambda event: self._offer(_event_message("event", event))
@@ -56,10 +64,19 @@ class Console:
             self._next_sample_ms += self.stream_ms
             if self._next_sample_ms <= now_ms:
                 self._next_sample_ms = now_ms + self.stream_ms
-            sample = self.service.sample()
-            sample["type"] = "sample"
-            self._offer(sample)
-        return serial.flush() or bool(line or self._listing)
+            if not serial.backed_up:
+                sample = self.service.sample()
+                sample["type"] = "sample"
+                self.send(sample)
+        return serial.flush() or bool(line or (self._listing and not serial.backed_up))
+
+    def idle(self, state: int) -> None:
+        """Sleep until there is news, or for a tenth of a second."""
+        runtime = self.service.runtime
+        for _ in range(_IDLE_LOOKS):
+            time.sleep_ms(_IDLE_MS)
+            if self.stream_ms or not runtime or runtime.state != state or self._serial.has_work():
+                return
 
     def status(self, kind: str = "status") -> "Message":
         status = self.service.status()
@@ -91,9 +108,10 @@ class Console:
             elif words == ["events"]:
                 self._listing = iter(self.service.events())
             elif words:
-                from cellguard import commands
-
-                self.send(commands.answer(self, words))
+                commands = self._commands or __import__("cellguard.commands").commands
+                reply = commands.answer(self.service, words)
+                self.stream_ms = reply.pop("stream_ms", self.stream_ms)
+                self.send(reply)
         except (ValueError, OSError, ImportError, MemoryError) as error:
             self.send({"type": "error", "message": str(error)})
         unload()
@@ -105,17 +123,21 @@ def serve(service: "Service") -> None:
     try:
         console = Console(service)
         service.start()
-        time.sleep_ms(_BUSY_MS)  # for the first readings
+        time.sleep_ms(_FIRST_READINGS_MS)
         service.poll()
         console.send(console.status("ready"))
         while True:
             busy = False
+            state = service.runtime.state if service.runtime else 0  # as the poll will have delivered it
             try:
                 service.poll()
                 busy = console.poll()
             except MemoryError:
                 pass  # the tick needs none, so protection goes on
-            time.sleep_ms(_BUSY_MS if busy else _IDLE_MS)
+            if busy:
+                time.sleep_ms(_BUSY_MS)
+            else:
+                console.idle(state)
     except KeyboardInterrupt:
         cause = "Ctrl-C"
     finally:

@@ -4,10 +4,9 @@ import gc
 import time
 
 from cellguard import parts
-from cellguard.compat import ticks_us
+from cellguard.compat import TICKS_MASK, const, ticks_us
 from cellguard.drivers import load_driver
 from cellguard.eventqueue import EventQueue
-from cellguard.protector import TICKS_MASK
 from cellguard.scale import COUNT_BITS, Scale
 from cellguard.settings import CHANNELS, Settings
 from cellguard.startup import build_runtime
@@ -17,16 +16,21 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+_STARTING_MS = const(10)  # the first ticks change the state, and an RP2 adds ticks for that
+
 
 class _Stopwatch:
     """Stands between the driver's timer and the tick."""
 
     def __init__(self, driver: "Any") -> None:
-        self.calls = self.longest_us = self.total_us = self.jitter_us = 0
+        self.restart()
         self._period_us: int = driver.tick_us
         self._last_us = 0
         self._resume = driver.resume
         driver.resume = self._start
+
+    def restart(self) -> None:
+        self.calls = self.longest_us = self.total_us = self.jitter_us = 0
 
     def _start(self, tick: "Callable[[Any], None]") -> None:
         self._tick = tick
@@ -53,13 +57,19 @@ def measure(board: "dict[str, Any]", ticks: int) -> "dict[str, Any]":
     driver.pull = lambda way: None  # type: ignore[method-assign]
     totals, squares = [0, 0, 0], [0, 0, 0]
     try:
+        gc.collect()
         runtime.resume()
-        time.sleep_ms(3)
+        time.sleep_ms(_STARTING_MS)
+        first = list(driver.counts)
+        watch.restart()
+        # Large numbers allocate, and collecting them would hold up the ESP32's tick that is being timed.
         for _ in range(ticks):
             time.sleep_ms(1)
-            for index, count in enumerate(driver.counts):
-                totals[index] += count
-                squares[index] += count * count
+            counts = driver.counts
+            for index in range(3):
+                change = counts[index] - first[index]
+                totals[index] += change
+                squares[index] += change * change
     finally:
         runtime.pause()
         driver.close()
@@ -74,10 +84,10 @@ def measure(board: "dict[str, Any]", ticks: int) -> "dict[str, Any]":
         "jitter_us": watch.jitter_us,
         "free_bytes": gc.mem_free(),
     }
-    for channel, total, square in zip(CHANNELS, totals, squares):
+    for channel, base, total, square in zip(CHANNELS, first, totals, squares):
         if channel in board["adc"]:
-            scale = Scale(board, channel)
+            scale = Scale(board, channel, None, board.get("reference_mv"))
             spread = (square * ticks - total * total) ** 0.5 / ticks
-            result[channel + "_uv"] = scale.to_uv(total / ticks)
+            result[channel + "_uv"] = scale.to_uv(base + total / ticks)
             result[channel + "_noise_uv"] = round(spread * scale.span_mv * 1000 / (1 << COUNT_BITS))
     return result

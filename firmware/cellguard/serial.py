@@ -1,4 +1,4 @@
-"""Lines over the serial port, without ever waiting for the host."""
+"""Lines over the serial port. What the host does not take is kept for it, so no line is cut short."""
 
 import select
 import sys
@@ -17,9 +17,7 @@ def _ready(stream: "select.poll") -> bool:
 
 
 class Serial:
-    def __init__(self, write_bytes: int) -> None:
-        """write_bytes: how much the port takes at once without blocking."""
-        self._write_bytes = write_bytes
+    def __init__(self) -> None:
         self._input = select.poll()
         self._input.register(sys.stdin, select.POLLIN)
         self._output = select.poll()
@@ -27,7 +25,10 @@ class Serial:
         self.backed_up = False  # the host is not reading
         self._line = ""
         self._echoed = 0
-        self._outbox = "\n"  # ends whatever line a reset cut short
+        self._outbox = b"\r\n"  # ends whatever line a reset cut short
+
+    def has_work(self) -> bool:
+        return self._outbox != b"" or _ready(self._input)
 
     def read_line(self) -> "str | None":
         """The next whole line. One over LONGEST_LINE is cut to one character more than that."""
@@ -44,29 +45,33 @@ class Serial:
                 self._line = self._line[:-1] if len(self._line) <= LONGEST_LINE else self._line
                 if self._echoed > len(self._line):
                     self._echoed -= 1
-                    self._outbox += "\b \b"
+                    self._outbox += b"\b \b"
             elif len(self._line) <= LONGEST_LINE:
                 self._line += chr(code) if 32 <= code < 127 else "?"
         # A program sends whole lines. A line left unfinished is a person's, who wants to see it.
         if self._echoed < len(self._line) and not self.backed_up:
-            self._outbox += ("" if self._echoed else "> ") + self._line[self._echoed :]
+            self._outbox += (b"" if self._echoed else b"> ") + self._line[self._echoed :].encode()
             self._echoed = len(self._line)
         return None
 
     def write_line(self, line: str) -> None:
         self._end_echo()
-        self._outbox += line + "\n"
+        self._outbox += line.encode() + b"\r\n"
         self.backed_up = len(self._outbox) > _OUTBOX_BYTES
 
     def flush(self) -> bool:
-        """Send what the port will take, and say whether more is left."""
-        if self._outbox and _ready(self._output):
-            chunk, self._outbox = self._outbox[: self._write_bytes], self._outbox[self._write_bytes :]
-            sys.stdout.write(chunk)
+        """Send what the port will take, and say whether it is worth coming back soon."""
+        if not self._outbox or not (sent := self._send(self._outbox)):
+            return False
+        self._outbox = self._outbox[sent:]
         self.backed_up = len(self._outbox) > _OUTBOX_BYTES
-        return self._outbox != ""
+        return self._outbox != b""
+
+    def _send(self, data: bytes) -> int:
+        """How much of it went. USB waits up to a second for room, and only `buffer` owns up to giving up."""
+        return sys.stdout.buffer.write(data) if _ready(self._output) else 0
 
     def _end_echo(self) -> None:
         if self._echoed:
             self._echoed = 0
-            self._outbox += "\n"
+            self._outbox += b"\r\n"

@@ -46,6 +46,7 @@ def test_part_lists_the_parts_or_changes_to_one_for_good(boot):
 
 def test_calibrate_corrects_the_readings_but_not_the_raw_ones(boot):
     board = boot()
+    board.hardware.adc.reference_v = 3.3  # to which calibrations and `raw` refer
     assert not board.ask("calibrate cell 950000 5000")["calibrated"]
     status = board.ask("calibrate vm 1000000 -20000 sense 1000000 3000")
     assert status["calibrated"]
@@ -53,6 +54,7 @@ def test_calibrate_corrects_the_readings_but_not_the_raw_ones(boot):
         [3520, -20, 3], abs=1.5
     )
     assert board.ask("raw 20")["cell_uv"] == pytest.approx(3_700_000, abs=1000)
+    board.hardware.adc.reference_v = 3.27  # a Pico's own, on which an uncalibrated one counts
     assert board.ask("calibrate clear")["cell_mv"] == pytest.approx(3700, abs=1)
 
 
@@ -60,7 +62,7 @@ def test_selftest_keeps_the_gates_off_and_then_protects_again(boot):
     board = boot()
     board.hardware.adc.noise_v = 0.01
     reply = board.ask("selftest 300")
-    assert reply["ticks"] == pytest.approx(300, abs=5)
+    assert reply["ticks"] * reply["period_us"] == pytest.approx(300_000, abs=5_000)
     assert reply["cell_noise_uv"] == pytest.approx(10_000 / 0.6 / 32**0.5, rel=0.2)
     off, on = [entry for entry in board.history if entry.charge == entry.discharge][2:]
     assert (on.charge, on.time_us - off.time_us > 300_000) == (True, True)
@@ -120,3 +122,18 @@ def test_a_person_sees_what_they_type_and_can_correct_it(boot):
         board.write(bytes([key]))
         board.run_us(50_000)
     assert board.serial_output.startswith(b'> helo\b \bp\r\n{"commands"')
+
+
+@pytest.mark.parametrize("kind", ["pico", "pico2"])
+@pytest.mark.parametrize("how", ["uf2", "reset", "watchdog"])
+def test_only_a_watchdog_that_was_started_is_blamed_for_a_reset(boot, kind, how):
+    board = boot(board=kind)
+    board.reset(how)
+    board.run_us(200_000)
+    assert (board.ask("status")["reset_cause"] == "watchdog") == (how == "watchdog")
+
+
+def test_a_pico_keeps_neither_the_rare_commands_nor_any_esp32_code_in_memory(boot):
+    board = boot()
+    board.ask("part")
+    assert [name for name in board.modules if "commands" in name or "esp32" in name] == []
