@@ -1,6 +1,7 @@
 """The CPU, flash cache, timer, ADC, DMA and PIO, which are in C, joined to the rest of rp2040py's RP2040."""
 
 import ctypes
+from array import array
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any
@@ -55,9 +56,9 @@ class Core:
         self._error: BaseException | None = None
         self.on_deep_sleep: Callable[[bool], None] = lambda asleep: None
         self.state = state = Shared.from_buffer(self._chip)
+        self._rom = array("I", mcu.bootrom)  # a list, where rp2040py is not compiled
         state.rom, state.flash, state.sram = (
-            ctypes.addressof(ctypes.c_char.from_buffer(memory))
-            for memory in (mcu.bootrom, mcu.flash, mcu.sram)
+            ctypes.addressof(ctypes.c_char.from_buffer(memory)) for memory in (self._rom, mcu.flash, mcu.sram)
         )
         state.miss_cycles = MISS_CYCLES
         answers = self._answers()
