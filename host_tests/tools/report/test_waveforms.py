@@ -76,3 +76,9 @@ def test_a_log_with_no_current_and_an_awkward_title_is_drawn(tmp_path):
 def test_a_single_row_with_no_events_is_drawn():
     picture = figure.draw(figure.Run(DW01H, [], trace_of((0, 3.7, 0, 0, math.nan)), "", (), 0))
     assert [axes.get_ylabel()[:4] for axes in picture.axes] == ["", "cell", "vm ("]
+
+
+def test_every_fault_of_an_ic_has_a_wire():
+    simulation = Simulation(load_scenario("short-circuit"), "AP9101C-AA").run()
+    text = vcd.text(simulation.events, simulation.trace())
+    assert " charger_overvoltage $end" in text and " sensor_fault $end" not in text

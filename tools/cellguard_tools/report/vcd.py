@@ -14,7 +14,8 @@ from cellguard_tools.report.trace import Trace
 
 _ANALOG = ("cell_v", "vm_v", "sense_v", "current_a")
 _GATES = ((protector.CHARGE_OFF, "charge"), (protector.DISCHARGE_OFF, "discharge"))
-_FLAGS = (*(flag for flag in FAULT_NAMES if flag[0] < protector.ASLEEP), (protector.ASLEEP, "asleep"))
+_BOARDS_OWN = protector.SENSOR_FAULT | protector.STOPPED
+_FLAGS = (*(flag for flag in FAULT_NAMES if not flag[0] & _BOARDS_OWN), (protector.ASLEEP, "asleep"))
 _RESOLUTION = 0.005  # volts or amps
 _MOST_PIECES = 50
 
