@@ -1,5 +1,6 @@
 """The datasheets' typical values and rules, copied apart from the firmware's table so as to judge it."""
 
+from functools import cache
 from typing import NamedTuple
 
 from hypothesis import settings
@@ -8,6 +9,11 @@ from hypothesis import strategies as st
 from cellguard.events import fault_names
 from cellguard.parts import find
 from cellguard.protector import ASLEEP, Protector
+
+
+@cache
+def _family(name):
+    return {"BQ": "BQ2970", "XB": "XB"}.get(name[:2], name.split("-")[0])
 
 
 class Sheet(NamedTuple):
@@ -31,7 +37,7 @@ class Sheet(NamedTuple):
 
     @property
     def family(self):
-        return {"BQ": "BQ2970", "XB": "XB"}.get(self.name[:2], self.name.split("-")[0])
+        return _family(self.name)
 
     @property
     def v_cha(self):

@@ -1,11 +1,16 @@
 """The parts against their datasheets. Every figure here is transcribed from a sheet, as min/typ/max."""
 
 import json
+from pathlib import Path
 
 import pytest
 
 from cellguard import parts
+from cellguard_tools import docs
 from cellguard_tools.parts import all_parts, load_part
+from cellguard_tools.parts.catalogue import FAMILIES_DIR
+from cellguard_tools.parts.own import read_parts
+from cellguard_tools.userfiles import read_toml
 
 # In volts: V_CU, V_CR, V_DL, V_DR, V_DI, V_SH, V_CI and the 0 V level.
 THRESHOLDS = {
@@ -152,3 +157,80 @@ def test_an_unknown_part(command, name, hint):
     status, output, error = command("parts", name)
     assert (status, output) == (2, "")
     assert hint in error
+
+
+def test_an_unknown_name_points_to_part_files(command):
+    assert "part file" in command("parts", "S-8261")[2]
+    assert "did you mean XB8089D0?" in command("parts", "xb8089")[2]
+
+
+def test_a_family_name_lists_its_parts_and_only_where_they_differ(command):
+    rows = [line.split() for line in command("parts", "DW01")[2].splitlines()]
+    assert ["DW01H", "DW01A", "DW01-P"] in rows
+    assert ["Short", "circuit", "1000", "mV", "1350", "mV", "1350", "mV"] in rows
+    assert ["Sleeps", "no", "no", "yes"] in rows
+    assert not any(row[:2] == ["Overdischarge", "release"] for row in rows)
+
+
+def test_the_figures_that_only_some_families_have():
+    bq, ap = load_part("BQ29702"), load_part("AP9101C-BR")
+    extras = {field: value for field, value in bq.part.to_dict().items() if field not in parts.FIELDS}
+    assert extras == {
+        "charger_detection_mv": -700,
+        "overload_release_mv": 1000,
+        "wake_mv": 1300,
+        "overcharge_release_us": 12_000,
+        "overdischarge_release_us": 8_000,
+        "overload_release_us": 8_000,
+        "charge_overcurrent_release_us": 8_000,
+    }
+    assert bq.circuit == {"pull_up_ohm": (100e3, 300e3, 550e3), "pull_down_a": (8e-6, 16e-6, 24e-6)}
+    assert bq.pull_down_ohm == 175_000  # 16 uA with vm 1 V under a cell at 3.8 V
+    assert ap.limits["charger_overvoltage_mv"] == (6000, 10_000)
+    assert ap.limits["charger_overvoltage_release_mv"] == (5300, 9300)
+    assert (ap.pull_up_ohm, ap.pull_down_ohm, ap.pull_down_a) == (300e3, 30e3, None)
+
+
+@pytest.mark.parametrize("path", [[], ["--resistance", "1 ohm"]])
+def test_a_part_with_its_own_fet_trips_at_its_sheets_amps_whatever_the_path(command, path):
+    fields = json.loads(command("parts", "XB5358D0", "--json", *path)[1])["XB5358D0"]
+    assert fields["resistance_ohm"] == fields["own_resistance_ohm"] == 0.045
+    assert fields["trip_currents_a"]["discharge_overcurrent"] == {"min": 2.5, "typ": 3.3, "max": 4.1}
+    assert fields["trip_currents_a"]["short_circuit"] == {"min": 10, "typ": 20, "max": 30}
+    assert "thresholds.charge_overcurrent" in fields["assumed"]
+
+
+def test_a_part_names_its_source_and_marks_what_is_assumed(command):
+    text = command("parts", "DW01-P")[1]
+    assert "Fortune, DW01-P-DS-10_EN, revision 1.0" in text
+    assert "Short circuit delay †" in text
+    assert "Overcharge delay †" not in text
+    assert "vm ≤ -700 mV and cell > 2.400 V" in text
+
+
+def test_chemistry():
+    def suiting(cell):
+        return {sheet.name for sheet in all_parts() if sheet.suits(cell)}
+
+    assert (suiting("lfp"), suiting("sodium-ion")) == ({"BQ29706"}, {"DP8231-SAC"})
+    assert suiting("nmc") == suiting("lco") == suiting("fixed") - {"BQ29706", "DP8231-SAC"}
+
+
+def test_a_share_of_typical_stands_in_only_for_a_missing_limit():
+    sheet = load_part("DW01H")
+    assert sheet.bounds("overdischarge_us") == (26_667, 120_000)
+    assert sheet.bounds("discharge_overcurrent_us") == (5_000, 20_000)
+    assert load_part("XB8089D0").bounds("charge_overcurrent_mv") == (-120, -120)
+
+
+def test_the_boards_table_follows_from_the_data_files():
+    source = Path(parts.__file__).read_text("utf-8")
+    assert docs.refreshed(source) == source, "run `make docs`"
+    assert [parts.find(name).to_dict() for name in parts.names()] == [it.part.to_dict() for it in all_parts()]
+
+
+def test_every_familys_file_is_also_a_users_part_file():
+    sheets = [it for path in sorted(FAMILIES_DIR.glob("*.toml")) for it in read_parts(read_toml(path), "")]
+    assert [vars(it) | {"part": it.part.to_dict()} for it in sheets] == [
+        vars(it) | {"part": it.part.to_dict()} for it in all_parts()
+    ]

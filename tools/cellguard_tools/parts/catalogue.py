@@ -27,10 +27,10 @@ class Entry:
 
 
 @functools.cache
-def entries(folder: Path = FAMILIES_DIR) -> dict[str, Entry]:
+def entries() -> dict[str, Entry]:
     """By name, in the order of the files."""
     found = {}
-    for path in sorted(folder.glob("*.toml")):
+    for path in sorted(FAMILIES_DIR.glob("*.toml")):
         top = read_toml(path)
         top.allow(*KEYS, "variant", "ordering")
         family = Description().under(top)

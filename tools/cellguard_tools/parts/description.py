@@ -64,7 +64,7 @@ class Description:
             options=self.options | read_options(layer, self.options["sleep"]),
             notes=self.notes + _notes(layer),
         )
-        if new.options["sleep"] != parts.SLEEPS_BY_LEVEL:
+        if self.options["sleep"] == parts.SLEEPS_BY_LEVEL != new.options["sleep"]:
             for name in ("wake_mv", "sleep_mv"):
                 new.figures.pop(name, None)
         given, with_limits = set(layer.table("options").values), set()

@@ -99,7 +99,10 @@ def _standard(base: Entry, *layers: Table) -> Description:
     options = dict(base.description.options)
     for layer in layers:
         options |= read_options(layer, options["sleep"])
-    start = replace(base.description, with_limits=frozenset())
+    origin = {"maker": "", "source": f"based on {base.sheet.name}", "revision": ""}
+    start = replace(
+        base.description, texts=base.description.texts | origin, notes=(), with_limits=frozenset()
+    )
     for entry in (base, *entries().values()):
         same_option = entry.sheet.part.zero_volt_charging == options["zero_volt_charging"]
         if entry.sheet.family == base.sheet.family and same_option:

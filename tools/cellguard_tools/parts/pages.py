@@ -1,4 +1,4 @@
-"""The generated parts of docs/parts.md."""
+"""The generated parts of docs/parts.md and docs/datasheets.md."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,7 +25,7 @@ def families() -> str:
 
 
 def _family(name: str, sheets: Sequence[Datasheet]) -> str:
-    columns = [{row[0]: row[1:] for row in tables.limits(sheet)[1:]} for sheet in sheets]
+    columns = [dict(map(_by_label, tables.limits(sheet)[1:])) for sheet in sheets]
     shared = [["", "Min", "Typical", "Max"]]
     apart = [["", *(sheet.name for sheet in sheets)]]
     for label in dict.fromkeys(label for column in columns for label in column):
@@ -34,10 +34,24 @@ def _family(name: str, sheets: Sequence[Datasheet]) -> str:
             shared.append([label, *values[0]])
         else:
             apart.append([label, *(_in_one_cell(it) if it else "" for it in values)])
-    blocks = [f"### {name}", " ".join(_about(sheets, lambda sheet: [f"{tables.origin(sheet)}."]))]
+    blocks = [f"## {name}", " ".join(_about(sheets, lambda sheet: [f"{tables.origin(sheet)}."]))]
     blocks += [markdown_table(rows) for rows in (apart, shared) if len(rows) > 1]
-    blocks.append("\n".join(f"- {remark}" for remark in _about(sheets, tables.remarks)))
+    blocks.append("\n".join(f"- {remark}" for remark in _about(sheets, _remarks)))
     return "\n\n".join(filter(None, blocks))
+
+
+def _by_label(row: Sequence[str]) -> tuple[str, list[str]]:
+    """With the mark of an assumption on the typical value, as it may be one part's only."""
+    label, low, typical, high = row
+    plain = label.removesuffix(tables.ASSUMED)
+    return plain, [low, typical + label.removeprefix(plain), high]
+
+
+def _remarks(sheet: Datasheet) -> list[str]:
+    assumed = (
+        f"{tables.label(sheet, field)}{tables.ASSUMED}: {why}." for field, why in sheet.assumed.items()
+    )
+    return [*assumed, *sheet.notes]
 
 
 def _about(sheets: Sequence[Datasheet], say: Callable[[Datasheet], list[str]]) -> list[str]:
@@ -51,9 +65,7 @@ def _about(sheets: Sequence[Datasheet], say: Callable[[Datasheet], list[str]]) -
 
 def _in_one_cell(values: Sequence[str]) -> str:
     """The unit once, where all three have the same."""
-    units = {value.split()[1] for value in values if " " in value}
-    return (
-        " / ".join(values)
-        if len(units) > 1
-        else f"{' / '.join(it.split()[0] for it in values)} {units.pop()}"
-    )
+    unit = values[1].split()[1]
+    if any(value != "–" and value.split()[1] != unit for value in values):
+        return " / ".join(values)
+    return " / ".join(value.split()[0] for value in values) + " " + values[1].partition(" ")[2]

@@ -12,7 +12,7 @@ Rows = Sequence[Sequence[str]]  # the first is the heading
 
 LEVELS = parts.THRESHOLDS + parts.MORE_THRESHOLDS
 DELAYS = parts.DELAYS + parts.RELEASE_DELAYS
-_ASSUMED = " †"
+ASSUMED = " †"
 _LABELS = {
     "overload_release_mv": "Overload release, across the pack",
     "wake_mv": "Wakes at, across the pack",
@@ -69,7 +69,7 @@ def cells(sheet: Datasheet, field: str) -> list[str]:
 
 
 def mark(sheet: Datasheet, field: str) -> str:
-    return _ASSUMED if field in sheet.assumed else ""
+    return ASSUMED if field in sheet.assumed else ""
 
 
 def overview(sheets: Sequence[Datasheet]) -> Rows:
@@ -155,7 +155,7 @@ def remarks(sheet: Datasheet) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for field, reason in sheet.assumed.items():
         by_reason.setdefault(reason, []).append(label(sheet, field))
-    assumed = [f"Assumed ({reason}): {'; '.join(labels)}." for reason, labels in by_reason.items()]
+    assumed = [f"† Assumed ({reason}): {'; '.join(labels)}." for reason, labels in by_reason.items()]
     pulls = ["In overcharge it pulls vm up."] if sheet.part.overcharge_pulls_up else []
     return [*pulls, *assumed, *sheet.notes]
 
