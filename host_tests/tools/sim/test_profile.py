@@ -32,7 +32,7 @@ def test_each_row_holds_until_the_next_once_or_over_and_over(write, protected_pa
     for time in ("199999 us", "1 us", "200 ms", "599999 us", "1 us", "200 ms"):
         pack.run(time)
         currents_a.append(pack.current_a)
-    assert currents_a == approx([-0.02, -1.5, -0.02, -0.02, *later_a])
+    assert currents_a == approx([-0.02, -1.5, -0.02, -0.02, *later_a]) and not pack.warnings
 
 
 def test_the_real_trace_trips_on_a_worn_cell_and_not_on_a_good_one(write):

@@ -111,10 +111,14 @@ def _read_log(table: Table) -> tuple[list[int], list[float], list[str]]:
     if len(log.time_us) > MOST_ROWS:
         raise table.error(f"{len(log.time_us):,} rows are more than the limit of {MOST_ROWS:,}", "file")
     assert log.current_a is not None
-    return log.time_us[:].tolist(), (-log.current_a[:]).tolist(), list(map(_as_keys, log.warnings))
+    warnings = [_as_keys(it) for it in log.warnings if "taken for a load" not in it]  # which a profile is
+    return log.time_us[:].tolist(), (-log.current_a[:]).tolist(), warnings
 
 
 def _as_keys(message: str) -> str:
     """The reader names replay's flags, which a scenario has as keys."""
     flags = "|".join(key.replace("_", "-") for key in KEYS)
+    message = re.sub(
+        r"--positive (charge|discharge)", r'positive = "\1"', message.replace(" or --vm-column", "")
+    )
     return re.sub(rf"(?<!\S)--({flags})\b", lambda flag: flag[1].replace("-", "_"), message)
