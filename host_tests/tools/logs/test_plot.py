@@ -24,6 +24,12 @@ def test_green_means_only_that_a_gate_is_on():
     assert [hue for hue in hues if 70 < hue < 180] == []
 
 
+@pytest.mark.parametrize(("scenario", "stops"), [("cell-swap", True), ("short-circuit", False)])
+def test_gates_are_drawn_off_while_the_cell_is_out(tmp_path, command, scenario, stops):
+    command("simulate", scenario, "--plot", tmp_path / "run.svg")
+    assert ("stopped" in (tmp_path / "run.svg").read_text("utf-8")) == stops
+
+
 def test_a_long_log_keeps_its_peaks_and_its_close_ups():
     vm_mv = np.zeros(400_000)
     vm_mv[123_457] = 900

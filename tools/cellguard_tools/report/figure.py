@@ -114,6 +114,8 @@ def _fault_spans(run: Run) -> dict[int, Bars]:
     spans = {}
     for fault in FAULT_COLOURS:
         edges = times[np.flatnonzero(np.diff(states & fault))]
+        if fault == ic.STOPPED and run.start_state & fault and edges[1] == 0:
+            edges = edges[2:]  # only the moment before the first reading
         if len(edges):
             starts, ends = edges[::2], np.maximum(edges[1::2], edges[::2] + thinnest)
             firsts = np.flatnonzero(np.append(True, starts[1:] > ends[:-1]))

@@ -25,6 +25,7 @@ FAULT_COLOURS = {
     protector.ZERO_VOLT: "#55606b",
     protector.FIRST_CONNECTION: "#56b4e9",
     protector.SENSOR_FAULT: "#000000",
+    protector.STOPPED: "#8a8f98",
 }
 SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
