@@ -45,7 +45,6 @@ class Hardware:
         self.clock_hz = self.full_clock_hz = 160_000_000
         self.adc_stalled = False
         self.adc_fails = False  # an ESP32's reads give 0, and raise nothing
-        self.adc_slow = False
         self.adc_error: BaseException | None = None  # raised once, by the next read
         self._on_pins = on_pins
         self._on_their_way: dict[int, list[Alarm]] = {}  # changes of each pin

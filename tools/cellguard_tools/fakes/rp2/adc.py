@@ -47,7 +47,6 @@ class Converter(Block):
         self._period = _CONVERSION_STEPS
         self._due = 0  # when the next conversion ends, in steps
         self._fifo: deque[int] = deque()
-        self._hardware.adc_slow = False
 
     @property
     def running(self) -> bool:
@@ -137,7 +136,6 @@ class Converter(Block):
             self._div = value & 0xFFFFFF
             self._period = max(_CONVERSION_STEPS, self._div + 256)
             self._due = min(self._due, self._hardware.clock.now_us * _STEPS_PER_US + self._period)
-            self._hardware.adc_slow = self._period > _CONVERSION_STEPS
         else:
             raise KeyError(offset)
         self._on_write()
