@@ -1,4 +1,4 @@
-"""The datasheet bench measures what is there, and fails what is wrong."""
+"""The datasheet tests measure what is there, and fail what is wrong."""
 
 import json
 
@@ -37,11 +37,21 @@ def test_every_part_measures_as_its_datasheets_typical_values(command, target):
             "overdischarge_mv": s.v_dl,
             "overdischarge_release_mv": s.v_dr,
             "discharge_overcurrent_mv": s.v_di,
-            "discharge_overcurrent_release_mv": s.v_di,
             "short_circuit_mv": s.v_sh,
             "charge_overcurrent_mv" if s.t_ci else "charger_detection_mv": s.v_ci,
         }
         delays_us = {"overcharge_us": s.t_cu, "overdischarge_us": s.t_dl, "discharge_overcurrent_us": s.t_di}
+        if s.family == "BQ2970":
+            levels_mv |= {"overload_release_mv": 1000, "wake_mv": 1300, "charger_detection_mv": -700}
+            delays_us |= {"overcharge_release_us": 12_000, "overload_release_us": 8_000}
+            delays_us |= {"overdischarge_release_us": 8_000, "charge_overcurrent_release_us": 8_000}
+        else:
+            levels_mv["discharge_overcurrent_release_mv"] = s.v_di
+        if s.family == "AP9101C":
+            levels_mv |= {"charger_overvoltage_mv": 8000, "charger_overvoltage_release_mv": 7300}
+            levels_mv["charger_detection_mv"] = -700
+        if s.family == "XB":
+            levels_mv["sleep_mv"] = 1500
         assert {name: measured[name] for name in levels_mv} == pytest.approx(levels_mv, abs=5), s.name
         assert {name: measured[name] for name in delays_us} == pytest.approx(delays_us, rel=0.1), s.name
         assert measured.get("charge_overcurrent_us") == (s.t_ci and pytest.approx(s.t_ci, rel=0.1))
@@ -72,6 +82,39 @@ def test_a_shifted_value_fails_its_own_row_and_no_other(target, field, value):
     assert {row.name: row.measured for row in rows if not row.passed} == {
         field: pytest.approx(value, abs=slack)
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "value"),
+    [
+        ("BQ29702", "overcharge_release_us", 16_000),
+        ("BQ29702", "overdischarge_release_us", None),
+        ("BQ29702", "overload_release_us", 11_000),
+        ("BQ29702", "charge_overcurrent_release_us", 5_000),
+        ("BQ29702", "overload_release_mv", 1100),
+        ("BQ29702", "wake_mv", 1200),
+        ("BQ29702", "charger_detection_mv", -600),
+        ("XB5358D0", "sleep_mv", 1600),
+        ("AP9101C-AN", "charger_overvoltage_release_mv", 5200),
+    ],
+)
+def test_each_of_the_rarer_rules_has_a_row_that_can_fail(name, field, value):
+    sheet = load_part(name)
+    rows = measure(sheet.part.replace(**{field: value}), sheet, PICO, "host")
+    assert [row.name for row in rows if not row.passed] == [field]
+
+
+def test_a_missing_charger_overvoltage_is_not_mistaken_for_the_charge_overcurrent():
+    sheet = load_part("AP9101C-AA")
+    part = sheet.part.replace(charger_overvoltage_mv=None, charger_overvoltage_release_mv=None)
+    failed = [row.name for row in measure(part, sheet, PICO, "host") if not row.passed]
+    assert failed == ["charger_overvoltage_mv", "charger_overvoltage_release_mv"]
+
+
+def test_the_released_names_still_import():
+    from cellguard_tools.verify import bench, tester
+
+    assert (bench.Bench, bench.Edge) == (tester.Tester, tester.Edge)
 
 
 def test_a_protection_that_is_missing_is_reported_as_such():

@@ -17,7 +17,7 @@ _START_US = 2_000_000
 _SHORT_PHASES_US = (0, 200, 400, 600, 800)  # across one tick, so that no board passes by luck
 _SHORT_RESOLUTION_MV = 0.2
 _WIDEST_HALF_WINDOW_MV = 50  # keeps a ramp at 1 mV/ms or less where it is read
-_OVERVOLTAGE_RESOLUTION_MV = 5
+_OVERVOLTAGE_RESOLUTION_MV = 1
 _LONGEST_PULSE_US = 5_000
 _RAIL_MARGIN_MV = 30
 # How far a value may be from typical where the sheet gives no limit at all: a share, or at least an amount.
@@ -261,6 +261,6 @@ class Procedures:
 
 def _decimals(name: str) -> int:
     """A row is judged as it is shown."""
-    if name.startswith(("zero_volt", "charger_overvoltage")):
+    if name.startswith("zero_volt"):
         return -1
-    return 0 if name.startswith(("over", "wake", "sleep")) or name.endswith("_us") else 1
+    return 0 if name.startswith(("over", "wake", "sleep", "charger_over")) or name.endswith("_us") else 1
