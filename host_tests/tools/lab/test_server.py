@@ -72,7 +72,8 @@ def test_it_serves_the_page_and_no_other_file(serve):
         assert get(url + path).status == 404
 
 
-def test_a_bad_request_is_answered_and_a_long_or_binary_one_ends_the_connection(serve):
+def test_a_bad_request_is_answered_and_a_long_or_binary_one_ends_the_connection(serve, monkeypatch):
+    monkeypatch.setattr(server, "LONGEST_REQUEST_BYTES", 1024)
     url = serve().url
 
     async def talk():
@@ -84,6 +85,17 @@ def test_a_bad_request_is_answered_and_a_long_or_binary_one_ends_the_connection(
         async with tab(url) as link:
             await link.send_bytes(b"{}")
             assert await close_code(link) == aiohttp.WSCloseCode.UNSUPPORTED_DATA
+
+    asyncio.run(talk())
+
+
+def test_a_file_beyond_the_limit_is_refused_in_words_whatever_its_bytes(serve):
+    url = serve().url
+
+    async def talk():
+        async with tab(url) as link:
+            await link.send_json({"do": "file", "name": "photo.toml", "bytes": "\0" * 1_000_001})
+            assert "limit of 1 MB" in (await next_of(link, "refused"))["message"]
 
     asyncio.run(talk())
 

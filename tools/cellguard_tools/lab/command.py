@@ -7,11 +7,10 @@ import os
 import threading
 import webbrowser
 
-from cellguard import parts as built_in
 from cellguard_tools import parts
 from cellguard_tools.errors import UserError, require
 from cellguard_tools.lab.board import BoardFeed
-from cellguard_tools.lab.shelf import Shelf
+from cellguard_tools.lab.shelf import Shelf, names_a_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     if not 0 <= args.http_port <= 65535:
         raise UserError(f"--http-port: expected a number from 0 to 65535, not {args.http_port}")
     sheet = parts.part_from(args)
-    shelf = Shelf(sheet, "" if sheet.name in built_in.names() else os.path.abspath(args.part))
+    shelf = Shelf(sheet, os.path.abspath(args.part) if names_a_file(args.part) else "")
     require("aiohttp", "lab")
     with BoardFeed(args.port, _say) if args.port is not None else contextlib.nullcontext() as board:
         try:

@@ -1,37 +1,39 @@
 """One or two simulated packs under the same treatment, run at a pace that a person can follow."""
 
-import dataclasses
 import time
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cellguard_tools.errors import UserError
 from cellguard_tools.lab import drawing
 from cellguard_tools.lab.logbook import Json, Logbook, delay_us
 from cellguard_tools.parts import Datasheet
-from cellguard_tools.sim.circuit import Path
 from cellguard_tools.sim.engine import Simulation
 from cellguard_tools.sim.scenario import Scenario
 from cellguard_tools.sim.scenario_file import LONGEST_S
 
-PATH = Path(resistance_ohm=0.06, sense_ohm=0.05)
 SLOWEST, FASTEST = 1e-5, 1e3  # simulated seconds in each real one
 SHOWN_DELAY_S = 2.0  # how long a delay lasts in slow motion
 MOST_STEPS = 5000  # so that the saved scenario stays small enough to be read again
 END_US = LONGEST_S * 1_000_000
 
-_FET_OHM = (PATH.resistance_ohm - PATH.sense_ohm) / 2
 _STEP_S = 0.1  # of watching, that one press of Step is worth
 _STEPS_A_DELAY = 10
+_CATCH_UP_FRAMES = 20  # at the least, so that the scope shows what led up to the present
+_CAUGHT_UP_S = 6.0  # how much of the scope that fills
+_LANDMARK_S = 5  # how often the address follows an experiment in which nothing happens
+_CHARGING_A = 1e-3
 _WORK_S = 0.025  # the most computing for one frame: beyond it time runs slower, and the page stays alive
 
 
-class Bench:
-    """One simulated pack."""
+class ShownPack:
+    """One simulated pack, and what the page is told of it."""
 
     def __init__(self, scenario: Scenario, sheet: Datasheet) -> None:
         self.simulation = Simulation(scenario, sheet)
         self._logbook = Logbook(sheet.part)
+        self._logbook.has_sense = self.simulation.pack.circuit.path.sense_ohm > 0
         self._logged = self._shown_us = 0
 
     def view(self, trip: int | None) -> Json:
@@ -44,48 +46,75 @@ class Bench:
         reading, pack = simulation.reading, simulation.pack
         rows = [row[1:] for row in simulation.trace(self._shown_us).rows() if row[0] > self._shown_us]
         self._shown_us = simulation.now_us
-        return self._logbook.status(simulation.timers()) | {
-            "volts": drawing.nodes(reading, protector.charge, protector.discharge, _FET_OHM),
+        path = pack.circuit.path
+        return self._logbook.status(simulation.timers(), pack.attached()) | {
+            "volts": drawing.nodes(reading),
             "current_a": reading.current_a,
             "conduction": dict(zip(drawing.GATES, pack.conduction(reading), strict=True)),
-            "devices": drawing.branches(pack.devices, reading),
+            "devices": drawing.branches(simulation),
             "percent": simulation.charge_percent,
-            "sense_ohm": PATH.sense_ohm,
+            "path_ohm": path.sense_ohm or path.ohm_at(reading.cell_v),
+            "own_fet": simulation.sheet.resistance_ohm is not None,
             "swept": drawing.swept([reading, *rows], [protector.state, *(event.state for event in events)]),
             "capture": self._logbook.capture(trip, simulation.trace),
         }
 
 
+Bench = ShownPack  # its released name
+
+
 class Experiment:
-    """It runs until `stop_us`. With `slow_motion`, the first run of each delay after a step is drawn out."""
+    """It runs until `stop_us`, and pauses once on the way, at `pause_us`.
+
+    With `slow_motion`, the first run of each delay after a step is drawn out. With `hurries_charging`, time
+    runs at its fastest while a cell is being charged.
+    """
 
     def __init__(self, scenario: Scenario, sheets: Sequence[Datasheet]) -> None:
-        self.benches = [Bench(dataclasses.replace(scenario, path=PATH), sheet) for sheet in sheets]
-        self.simulation = self.benches[0].simulation
+        self.packs = [ShownPack(scenario, sheet) for sheet in sheets]
+        self.simulation = self.packs[0].simulation
         self.speed = 1.0
         self.slow_motion = True
         self.paused = False
-        self.stop_us = END_US
+        self.hurries_charging = False
+        self.stop_us = self.pause_us = END_US
         self.watched_s = 0.0  # real time spent running, along which the scope sweeps
         self.lagging = False
         self._spare_us = 0.0
         self._steps_seen = 0
+        self._goal_us = self._landmark_us = 0
+        self._landmark_seen = (0, 0, 0.0)
+        self._replayed: deque[tuple[int, Mapping[str, Any]]] = deque()
         self._first_ends_us: dict[tuple[int, str], int] = {}
 
     @property
     def running(self) -> bool:
         return not self.paused and self.simulation.now_us < self.stop_us
 
+    @property
+    def catching_up(self) -> bool:
+        return bool(self._replayed) or self.simulation.now_us < self._goal_us
+
     def do(self, fields: Mapping[str, Any]) -> None:
-        if len(self.simulation.taken) >= MOST_STEPS:
-            raise UserError(f"this experiment has had {MOST_STEPS:,} steps: save it and start again")
-        for bench in self.benches:
-            bench.simulation.do(fields)
+        if self.catching_up:
+            raise UserError("the experiment in the address is still being replayed: wait, or start again")
+        self._take(fields)
+
+    def catch_up(self, until_us: int, steps: Iterable[tuple[int, Mapping[str, Any]]] = ()) -> None:
+        """Race to this time over the next frames, taking these steps on the way."""
+        self._goal_us, self._replayed = until_us, deque(steps)
+
+    def halt(self) -> None:
+        self.catch_up(0)
+        self.stop_us = self.simulation.now_us
 
     def watch(self, real_s: float) -> None:
         """Let this much real time go by."""
         give_up_at = time.monotonic() + _WORK_S
         self.lagging = False
+        if self.catching_up:
+            self._catch_up_a_little(give_up_at)
+            return
         while real_s > 0 and self.running and not self.lagging:
             us_a_second = self._pace() * 1e6
             ahead_us, quiet_us = self._spare_us + real_s * us_a_second, self._quiet_us()
@@ -101,12 +130,24 @@ class Experiment:
     def step(self) -> None:
         """Pause, and go on a little: no further than the start or the end of a delay."""
         self.paused = True
+        if self.catching_up:
+            return
         end_us = min(self.simulation.now_us + self._step_us(), self.stop_us)
         if end_us > self.simulation.now_us:
             self.watched_s += SHOWN_DELAY_S / _STEPS_A_DELAY
         delays = self._delays()
         while self.simulation.now_us < end_us and self._delays() == delays:
             self._run(min(end_us - self.simulation.now_us, self._quiet_us()))
+
+    def landmark_us(self, exact: bool = False) -> int:
+        """A recent time, for the address. If that changed with every frame, it would fill the history."""
+        if self.catching_up:
+            return self._goal_us
+        steps, events = len(self.simulation.taken), sum(len(pack.simulation.events) for pack in self.packs)
+        seen = (steps, events - len(self.packs), self.watched_s // _LANDMARK_S if steps else 0)
+        if exact or seen != self._landmark_seen or not self.running:
+            self._landmark_seen, self._landmark_us = seen, self.simulation.now_us
+        return self._landmark_us
 
     def clock(self) -> Json:
         return {
@@ -118,28 +159,54 @@ class Experiment:
             "pace": self._pace(),
             "slow_motion": self.slow_motion,
             "lagging": self.lagging,
+            "catching_up": self.catching_up,
             "step_us": self._step_us(),
         }
 
+    def _take(self, fields: Mapping[str, Any]) -> None:
+        if len(self.simulation.taken) >= MOST_STEPS:
+            raise UserError(f"this experiment has had {MOST_STEPS:,} steps: save it and start again")
+        if "unplug" in fields and fields["unplug"] not in self.simulation.pack.devices:
+            return  # a double click may ask twice
+        for pack in self.packs:
+            pack.simulation.do(fields)
+
+    def _catch_up_a_little(self, give_up_at: float) -> None:
+        simulation, replayed = self.simulation, self._replayed
+        began_us = simulation.now_us
+        end_us = min(began_us + self._goal_us // _CATCH_UP_FRAMES + 1, self._goal_us)
+        while not self.lagging:
+            if replayed and replayed[0][0] <= simulation.now_us:
+                self._take(replayed.popleft()[1])
+            elif simulation.now_us < end_us:
+                next_us = min(end_us, replayed[0][0]) if replayed else end_us
+                self._run(min(next_us - simulation.now_us, self._quiet_us()))
+            else:
+                break
+            self.lagging = time.monotonic() > give_up_at
+        self.watched_s += _CAUGHT_UP_S * (simulation.now_us - began_us) / (self._goal_us or 1)
+
     def _run(self, us: int) -> None:
         end_us = self.simulation.now_us + us
-        for bench in self.benches:
-            bench.simulation.run_until(end_us)
+        for pack in self.packs:
+            pack.simulation.run_until(end_us)
+        if end_us >= self.pause_us:
+            self.paused, self.pause_us = True, END_US
 
     def _quiet_us(self) -> int:
-        until_us = min(self.stop_us, *(bench.simulation.quiet_until_us() for bench in self.benches))
-        return until_us - self.simulation.now_us
+        until_us = min(pack.simulation.quiet_until_us() for pack in self.packs)
+        return min(until_us, self.stop_us, self.pause_us) - self.simulation.now_us
 
     def _delays(self) -> dict[tuple[int, str], int]:
-        """When each running delay will end, by its bench and its fault."""
+        """When each running delay will end, by its pack and its fault."""
         return {
             (n, fault): self.simulation.now_us + left_us
-            for n, bench in enumerate(self.benches)
-            for fault, left_us in bench.simulation.timers().items()
+            for n, pack in enumerate(self.packs)
+            for fault, left_us in pack.simulation.timers().items()
         }
 
     def _length_us(self, n: int, fault: str) -> int:
-        return delay_us(self.benches[n].simulation.sheet.part, fault) or 0
+        return delay_us(self.packs[n].simulation.protector.watching(), fault)
 
     def _pace(self) -> float:
         """Only a delay's first run is slowed, or a pack that cycles would hold time still for ever."""
@@ -151,7 +218,11 @@ class Experiment:
             for key, end_us in self._delays().items()
             if self._first_ends_us.setdefault(key, end_us) == end_us and self.slow_motion
         ]
-        return min([self.speed, *paces])
+        hurried = self.hurries_charging and not self._delays() and self._charging()
+        return min([FASTEST if hurried else self.speed, *paces])
+
+    def _charging(self) -> bool:
+        return any(pack.simulation.reading.current_a > _CHARGING_A for pack in self.packs)
 
     def _step_us(self) -> int:
         shares_us = [self._length_us(*key) / _STEPS_A_DELAY for key in self._delays()]

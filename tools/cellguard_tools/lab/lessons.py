@@ -22,6 +22,8 @@ class Lesson:
     scenario: str
     parts: list[str]
     question: str
+    guesses: list[str]
+    right_guess: int  # counted from 1
     explanation: str
     stages: list[Stage]
 

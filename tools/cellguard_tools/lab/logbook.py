@@ -1,13 +1,15 @@
 """What one protector has done, as the page shows it: its state in words, its delays and its trips."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cellguard import protector
+from cellguard import protector, rules
 from cellguard.events import FAULT_NAMES, Event, describe
 from cellguard.parts import Part
-from cellguard_tools.report import reasons
+from cellguard.transition import SENSE, Transition, above
+from cellguard_tools.report import reasons, timeline
 from cellguard_tools.report.trace import Trace
 from cellguard_tools.report.words import state_name
 
@@ -16,20 +18,15 @@ Json = dict[str, Any]
 KEPT_TRIPS = 100
 _MOST_POINTS = 200
 _BEFORE, _AFTER = 1.5, 0.6  # how many delays a capture shows on either side of the trip
-
-
-class Detector(NamedTuple):
-    label: str
-    signal: str
-    side: str
-
-
-DETECTORS = {
-    "overcharge": Detector("Overcharge", "cell", "above"),
-    "overdischarge": Detector("Overdischarge", "cell", "below"),
-    "discharge_overcurrent": Detector("Overcurrent", "sense", "above"),
-    "short_circuit": Detector("Short circuit", "sense", "above"),
-    "charge_overcurrent": Detector("Charge current", "sense", "below"),
+_BITS = {name: bit for bit, name in FAULT_NAMES}
+_BOARD = protector.STOPPED | protector.SENSOR_FAULT
+_READING = re.compile(r" \([^()]*\d m?V(?: at the trip)?\)")
+_LABELS = {  # of the faults that have a delay
+    "overcharge": "Overcharge",
+    "overdischarge": "Overdischarge",
+    "discharge_overcurrent": "Overcurrent",
+    "short_circuit": "Short circuit",
+    "charge_overcurrent": "Charge current",
 }
 
 
@@ -38,9 +35,9 @@ class Trip(NamedTuple):
     time_us: int
 
 
-def delay_us(part: Part, fault: str) -> int | None:
-    delay: int | None = getattr(part, f"{fault}_us")
-    return delay
+def delay_us(armed: Iterable[Transition], fault: str) -> int:
+    """How long it takes, in the state that these are armed in, for this fault to begin or to end."""
+    return max((row.delay_us for row in armed if row.fault & _BITS[fault]), default=0)
 
 
 class Logbook:
@@ -48,41 +45,35 @@ class Logbook:
 
     def __init__(self, part: Part, earlier: Iterable[Event] = ()) -> None:
         self.part = part
+        self.has_sense = False
         self.state = self._previous = protector.STOPPED
         self.trip_count = 0
+        self._rows = rules.transitions(part)
         self._event: Event | None = None
+        self._from_the_start = 0  # the faults that stood at the first reading, and still do
         self._trips: deque[Trip] = deque(maxlen=KEPT_TRIPS)
         for event in earlier:
             self._enter(event)
 
     def add(self, event: Event) -> None:
         self._enter(event)
-        if self._previous & (protector.STOPPED | protector.SENSOR_FAULT):
+        if self._previous & _BOARD:
             return  # it began in this state, with no delay to capture
-        for bit, name in FAULT_NAMES:
-            if event.state & ~self._previous & bit and name in DETECTORS:
+        for name in _LABELS:
+            if event.state & ~self._previous & _BITS[name]:
                 self._trips.append(Trip(name, event.time_us))
                 self.trip_count += 1
 
-    def status(self, left_us: Mapping[str, int]) -> Json:
+    def status(self, left_us: Mapping[str, int], attached: reasons.Attached = None) -> Json:
         """`left_us` has what is left of each delay that is running."""
-        status = describe(self.state)
-        return status | {
+        return describe(self.state) | {
             "part": self.part.to_dict(),
+            "has_sense": self.has_sense,
             "state": state_name(self.state),
-            "why": reasons.why(self.part, self._previous, self._event) if self._event else "",
-            "release": reasons.release(self.part, self.state),
-            "timers": [
-                {
-                    "fault": fault,
-                    **detector._asdict(),
-                    "limit_v": self._limit_v(fault),
-                    "delay_us": delay_us(self.part, fault),
-                    "left_us": left_us.get(fault),
-                    "tripped": fault in status["faults"],
-                }
-                for fault, detector in DETECTORS.items()
-            ],
+            "why": self._why(),
+            "earlier": self._last_release(),
+            "release": self._worded(reasons.release(self.part, self.state, attached)),
+            "timers": [self._timer(fault, left_us.get(fault)) for fault in _LABELS],
         }
 
     def capture(
@@ -97,18 +88,17 @@ class Logbook:
         oldest = self.trip_count - len(self._trips) + 1
         number = min(max(number or self.trip_count, oldest), self.trip_count)
         fault, trip_us = self._trips[number - oldest]
-        detector, delay = DETECTORS[fault], delay_us(self.part, fault) or 0
+        detector = self._detector(fault)
+        delay = detector["delay_us"] or 0
         from_us, to_us = -_BEFORE * max(delay, least_us), _AFTER * max(delay, least_us)
         trace = between(trip_us + from_us, trip_us + to_us)
-        volts = getattr(trace, f"{detector.signal}_v")
+        volts = getattr(trace, f"{detector['signal']}_v")
         return {
             "number": number,
             "oldest": oldest,
             "count": self.trip_count,
-            **detector._asdict(),
+            **detector,
             "time_us": trip_us,
-            "limit_v": self._limit_v(fault),
-            "delay_us": delay,
             "from_us": from_us,
             "to_us": to_us,
             "points": _thinned([(at_us - trip_us, v) for at_us, v in zip(trace.time_us, volts, strict=True)]),
@@ -116,9 +106,59 @@ class Logbook:
 
     def _enter(self, event: Event) -> None:
         self._previous, self.state, self._event = self.state, event.state, event
+        self._from_the_start = event.state & (-1 if self._previous & _BOARD else self._from_the_start)
 
-    def _limit_v(self, fault: str) -> float:
-        return float(getattr(self.part, f"{fault}_mv") / 1000)
+    def _why(self) -> str:
+        """What began each fault that stands. It quotes no reading: the drawing has the present ones."""
+        if self._event and self.state & _BOARD:
+            return self._latest_change(self._event)
+        sentences = []
+        for fault, bit in (_BITS | {"asleep": protector.ASLEEP}).items():
+            if self._from_the_start & bit and bit & (protector.OVERCHARGE | protector.OVERDISCHARGE):
+                it = self._detector(fault)
+                sentences.append(f"The cell was {it['side']} {it['limit_v']:.3f} V from the start.")
+            elif self.state & bit & ~_BOARD:
+                sentences.append(self._worded(reasons.cause(self.part, bit)))
+        return " ".join(sentences)
+
+    def _last_release(self) -> Json | None:
+        if not self._event or self.state or self._previous & _BOARD:
+            return None
+        words = _READING.sub("", self._latest_change(self._event)).replace(" is ", " was ")
+        return {"time_us": self._event.time_us, "words": self._worded(words)}
+
+    def _latest_change(self, event: Event) -> str:
+        return reasons.why(self.part, self._previous, event, timeline.attached(event))
+
+    def _worded(self, text: str) -> str:
+        """An IC has no sense input: it sees the current in vm."""
+        return text if self.has_sense else text.replace("the sense voltage", "vm")
+
+    def _detector(self, fault: str) -> Json:
+        for row in self._rows:
+            if row.sets == _BITS[fault] and row.delay_us:
+                signal, relation, level_mv = row.conditions[0]
+                return {
+                    "label": _LABELS[fault],
+                    "signal": "cell" if signal is not SENSE else "sense" if self.has_sense else "vm",
+                    "side": "above" if relation is above else "below",
+                    "limit_v": level_mv / 1000,
+                    "delay_us": row.delay_us,
+                }
+        return {"label": _LABELS[fault], "signal": "vm", "side": "", "limit_v": 0, "delay_us": None}
+
+    def _timer(self, fault: str, left_us: int | None) -> Json:
+        """While the fault stands, a delay that runs is that of its release."""
+        tripped = bool(self.state & _BITS[fault])
+        armed = [row for row in self._rows if row.armed(self.state) and tripped != bool(row.sets)]
+        running_us = (left_us is not None and delay_us(armed, fault)) or None
+        timer = {
+            "fault": fault,
+            "tripped": tripped,
+            "running_us": running_us,
+            "left_us": running_us and left_us,
+        }
+        return self._detector(fault) | timer
 
 
 def _thinned(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

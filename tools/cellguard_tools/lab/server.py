@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,17 +11,17 @@ from aiohttp.typedefs import Handler
 
 from cellguard_tools.errors import UserError
 from cellguard_tools.lab.board import BoardFeed
+from cellguard_tools.lab.conversation import FRAME_S, Conversation
 from cellguard_tools.lab.shelf import Shelf
 from cellguard_tools.lab.visit import Visit
+from cellguard_tools.userfiles import LARGEST_TOML_BYTES
 
 LOOPBACK = "127.0.0.1"
-LONGEST_REQUEST_BYTES = 1024
+LONGEST_REQUEST_BYTES = 7 * LARGEST_TOML_BYTES  # JSON takes up to six bytes for each of a file's
 MOST_TABS = 8
 RELOAD_S = 5.0  # how long the last tab has to come back
 
 _PAGE_DIR = Path(__file__).parent / "page"
-_FRAME_S = 0.04
-_LONGEST_FRAME_S = 0.25  # after a stall, go on from where the user last looked
 # Not guessed from the system, whose table may call a module plain text.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -46,7 +45,7 @@ class Lab:
         self._hosts: set[str] = set()
         self._left_at: float | None = None
         self._stopping = False
-        app = web.Application(middlewares=[self._guard], client_max_size=LONGEST_REQUEST_BYTES)
+        app = web.Application(middlewares=[self._guard], client_max_size=1024)
         app.add_routes([web.get("/socket", self._socket), web.get("/{name:[^/]*}", self._file)])
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
 
@@ -99,7 +98,7 @@ class Lab:
         self._say("A tab has opened.")
         try:
             with contextlib.suppress(ConnectionError):
-                await _converse(tab, Visit(self._shelf, self._board))
+                await _converse(tab, Conversation(Visit(self._shelf, self._board)))
         finally:
             self.tabs.remove(tab)
             self._left_at = time.monotonic()
@@ -108,33 +107,27 @@ class Lab:
         return tab
 
 
-async def _converse(tab: web.WebSocketResponse, visit: Visit) -> None:
-    """Send each frame that differs from the last, and take requests in between."""
-    await tab.send_json(visit.greeting())
-    shown, shown_at = "", time.monotonic()
+async def _converse(tab: web.WebSocketResponse, conversation: Conversation) -> None:
+    """Send frames, and take requests in between."""
+    await _send(tab, conversation.greet())
     while not tab.closed:
-        real_s, shown_at = min(time.monotonic() - shown_at, _LONGEST_FRAME_S), time.monotonic()
-        try:
-            frame = json.dumps(visit.frame(real_s))
-        except UserError as error:  # the simulation has reached a limit
-            visit.halt()
-            await tab.send_json({"type": "refused", "message": str(error)})
-            continue
-        if frame != shown:
-            await tab.send_str(shown := frame)
+        due = time.monotonic() + FRAME_S
+        await _send(tab, conversation.tick())
         with contextlib.suppress(TimeoutError):
-            await _listen(tab, visit, max(shown_at + _FRAME_S, time.monotonic() + _FRAME_S / 10))
+            await _listen(tab, conversation, due)
 
 
-async def _listen(tab: web.WebSocketResponse, visit: Visit, until: float) -> None:
-    while not tab.closed and (left_s := until - time.monotonic()) > 0:
+async def _listen(tab: web.WebSocketResponse, conversation: Conversation, until: float) -> None:
+    left_s = max(until - time.monotonic(), FRAME_S / 10)  # however late, a request gets its turn
+    while not tab.closed and left_s > 0:
         message = await tab.receive(left_s)
         if message.type is not WSMsgType.TEXT:
             await tab.close(code=WSCloseCode.UNSUPPORTED_DATA)
             return
-        try:
-            reply = visit.answer(message.data)
-        except UserError as error:
-            reply = {"type": "refused", "message": str(error)}
-        if reply:
-            await tab.send_json(reply)
+        await _send(tab, conversation.hear(message.data))
+        left_s = until - time.monotonic()
+
+
+async def _send(tab: web.WebSocketResponse, messages: list[str]) -> None:
+    for message in messages:
+        await tab.send_str(message)

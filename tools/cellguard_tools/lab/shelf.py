@@ -1,10 +1,14 @@
 """What there is to choose from in free play: parts, cells, and things to plug in."""
 
+import copy
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cellguard_tools.parts import Datasheet, all_parts
 from cellguard_tools.sim.cell import Cell
+from cellguard_tools.sim.devices import Device
 
 CHEMISTRIES = {"nmc": "Li-ion, NMC", "lco": "Li-ion, LCO", "lfp": "LiFePO₄", "sodium-ion": "Sodium-ion"}
 PLUGS = ("load", "motor", "short", "charger", "faulty")
@@ -15,17 +19,33 @@ _START_PERCENT = 45
 _WORN_OHM = 0.5
 
 
+def names_a_file(part: str) -> bool:
+    return bool(re.search(r"\.toml|[/\\]", part, re.IGNORECASE))
+
+
 class Shelf:
-    """The built-in parts, and the one that the command named. A page can choose these and no other."""
+    """The built-in parts and the user's own, each under the name by which a page chooses it."""
 
     def __init__(self, first: Datasheet, first_file: str = "") -> None:
-        self.first = first
-        self.sheets = {sheet.name: sheet for sheet in (*all_parts(), first)}
-        self._first_file = first_file
+        self.sheets = {sheet.name: sheet for sheet in all_parts()}
+        self._files: dict[str, str] = {}
+        self.first = self.add(first, first_file) if first_file else first.name
+
+    def add(self, sheet: Datasheet, file: str) -> str:
+        """A user's part may be older than a built-in one of its name, and neither hides the other."""
+        built_in = sheet.name in self.sheets and sheet.name not in self._files
+        name = f"{sheet.name} (yours)" if built_in else sheet.name
+        self.sheets[name], self._files[name] = sheet, file
+        return name
 
     def source(self, name: str) -> str:
         """How a scenario names this part: a user's own, by its file."""
-        return self._first_file if self._first_file and name == self.first.name else name
+        return self._files.get(name, name)
+
+    def copy(self) -> "Shelf":
+        other = copy.copy(self)
+        other.sheets, other._files = dict(self.sheets), dict(self._files)
+        return other
 
 
 @dataclass(frozen=True)
@@ -52,3 +72,10 @@ class Setup:
             "faulty": {"plug": "charger", "current": current_a, "voltage": _FAULTY_V},
         }
         return steps[what]
+
+
+def plugged(devices: Mapping[str, Device]) -> list[str]:
+    """Which of the PLUGS are in. Each goes by the name of its slot."""
+    kinds = [device.kind for name, device in devices.items() if name in ("load", "short", "charger")]
+    faulty = getattr(devices.get("charger"), "voltage_v", 0) >= _FAULTY_V
+    return ["faulty" if kind == "charger" and faulty else kind for kind in kinds]

@@ -5,7 +5,8 @@ import { capital, clock } from "./format.js";
 
 let shown = "";
 
-export function showBoard(board) {
+export function showBoard({ board, packs }) {
+  byId("no-board").hidden = packs.length > 0;
   byId("board").hidden = !board;
   document.body.classList.toggle("stale", Boolean(board?.trouble));
   if (!board || JSON.stringify(board) === shown) return;

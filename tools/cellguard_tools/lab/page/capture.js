@@ -52,7 +52,11 @@ function draw({ label, signal, side, time_us, limit_v, delay_us, from_us, to_us,
   const bottom = height - 1.4 * em;
   const x = scale(from_us, to_us, 0, width);
   const seen = within(points, from_us, to_us);
-  const y = fit([limit_v, ...seen.map(([, v]) => v)], 0.02, 3 * em, bottom - 0.6 * em);
+  // Once the FET is off, vm leaps to the cell's voltage. That goes off the scale, which is for the cause.
+  const cause = signal === "cell" ? seen : seen.slice(0, seen.findLastIndex(([at]) => at < 0) + 2);
+  const top = 3 * em;
+  const fitted = fit([limit_v, ...cause.map(([, v]) => v), ...(signal === "cell" ? [] : [0])], 0.02, top, bottom - 0.3 * em);
+  const y = (v) => Math.min(Math.max(fitted(v), top - 0.4 * em), bottom);
   const [begun, cut] = [x(-delay_us), x(0)];
   const ruler = 2.6 * em;
   const heading = text("heading", 0.5 * em, 0.9 * em, label);
@@ -63,10 +67,11 @@ function draw({ label, signal, side, time_us, limit_v, delay_us, from_us, to_us,
     heading,
     line("ruler", [[begun, ruler + 0.4 * em], [begun, ruler], [cut, ruler], [cut, bottom]]),
     text("heading middle", (begun + cut) / 2, ruler - 0.6 * em, duration(delay_us)),
-    text("note", cut + 0.3 * em, ruler + 0.5 * em, width > 15 * em ? "FET off" : "off"),
+    text("note", cut + 0.3 * em, ruler - 0.6 * em, width > 15 * em ? "FET off" : ""),
+    ...(signal === "cell" ? [] : [line("zero", [[0, y(0)], [width, y(0)]])]),
     line("level trip", [[0, y(limit_v)], [width, y(limit_v)]]),
     line(`trace ${signal}`, seen.map(([at, v]) => [x(at), y(v)])),
-    text("level middle", (begun + cut) / 2, y(limit_v) + (side === "above" ? 0.8 : -0.8) * em, limit(signal, limit_v)),
+    text("level", 0.3 * em, y(limit_v) + (side === "above" || y(limit_v) > bottom - 1.4 * em ? -0.7 : 0.7) * em, limit(signal, limit_v)),
     text("note end", width, height - 0.55 * em, `at ${clock(time_us, 6)}`),
   ];
 }

@@ -1,12 +1,13 @@
 // Brings the circuit drawing in index.html to life. A positive current here discharges the cell.
 
 import { setAttributes, setText, svg } from "./dom.js";
-import { amps, cellVolts, volts } from "./format.js";
+import { amps, brief, cellVolts, volts } from "./format.js";
 
-const TOP = 46;
-const BOTTOM = 232;
-const SLOT_X = { load: 510, short: 582, charger: 654 };
-const NAMES = { load: "Load", motor: "Motor", short: "Short", charger: "Charger" };
+const TOP = 38;
+const BOTTOM = 188;
+const SLOT_X = { load: 428, short: 500, charger: 568 };
+const NAMES = { load: "Load", motor: "Motor", converter: "Converter", short: "Short", charger: "Charger", tp4056: "TP4056" };
+const SIGNS = { motor: "M", converter: "DC", capacitor: "C", resistor: "R" }; // any other load is drawn as a lamp
 const LEAST_DEVICE_A = 1e-4; // less is only the IC's own pull on vm
 const ARROW = "M-8-10L10 0L-8 10Z";
 
@@ -18,18 +19,18 @@ export class Circuit {
     this.#root = root;
     for (const [slot, x] of Object.entries(SLOT_X)) {
       this.#find(".leads").append(svg("path", { class: "wire", "data-lead": slot, d: `M${x} ${TOP}V${BOTTOM}` }));
-      this.#find(`[data-slot=${slot}]`).append(svg("text", { class: "minor", y: 118 }), svg("text", { class: "volts", y: 137 }));
+      this.#find(`[data-slot=${slot}]`).append(svg("text", { class: "minor", y: 97 }), svg("text", { class: "volts", y: 118 }));
     }
   }
 
   show(view) {
-    const flowing = view.conduction.charge !== "none";
+    const flowing = view.conduction.charge !== "none" || Boolean(view.devices.bridge && significant(view.current_a));
     const current = currentWords(view.current_a, flowing);
     setText(this.#find(".amps"), current);
     this.#find(".amps").classList.toggle("flowing", flowing);
     this.#showNodes(view);
     const fets = ["discharge", "charge"].map((gate) => this.#showFet(gate, view[gate], view.conduction[gate]));
-    this.#flow("pack", flowing ? -view.current_a : 0, packPath(view.conduction), `translate(${318} ${TOP})`);
+    this.#flow("pack", flowing ? -view.current_a : 0, packPath(view), `translate(262 ${TOP})`);
     this.#showDevices(view.devices);
     setAttributes(this.#root, { "aria-label": `Circuit. ${fets.join(". ")}. ${current}.` });
   }
@@ -38,19 +39,19 @@ export class Circuit {
     return this.#root.querySelector(selector);
   }
 
-  #showNodes({ part, asleep, percent, sense_ohm, volts: nodes }) {
+  #showNodes({ part, asleep, percent, path_ohm, has_sense, own_fet, devices, volts: nodes }) {
     for (const [node, v] of Object.entries(nodes)) {
-      const unknown = node === "between" ? "" : "?";
-      setText(this.#find(`[data-node=${node}]`), v === null ? unknown : (node === "cell" ? cellVolts : volts)(v));
+      setText(this.#find(`[data-node=${node}]`), v === null ? "?" : (node === "cell" ? cellVolts : volts)(v));
     }
-    const height = 0.76 * Math.min(100, Math.max(0, percent ?? 0));
-    setAttributes(this.#find(".level"), { y: (177 - height).toFixed(1), height: height.toFixed(1) });
+    const height = 0.68 * Math.min(100, Math.max(0, percent ?? 0));
+    setAttributes(this.#find(".level"), { y: (149 - height).toFixed(1), height: height.toFixed(1) });
     setText(this.#find(".percent"), percent === null ? "cell" : `${Math.round(Math.max(0, percent))}%`);
-    setText(this.#find(".sense-ohm"), sense_ohm ? `${sense_ohm * 1000} mΩ` : "");
     setText(this.#find(".chip-name"), part.name);
-    this.#find(".chip-name").classList.toggle("long", part.name.length > 16);
-    setText(this.#find(".chip-note"), asleep ? "asleep  z z z" : "protection IC");
-    this.#root.classList.toggle("asleep", asleep);
+    this.#find(".chip-name").style.fontSize = `${Math.min(22, 330 / part.name.length)}px`;
+    const path = own_fet ? "FETs inside" : has_sense ? "resistor" : "FETs";
+    const awake = path_ohm ? `${path}: ${brief(path_ohm * 1000, 2)} mΩ` : "protection IC";
+    setText(this.#find(".chip-note"), asleep ? "asleep  z z z" : awake);
+    setAttributes(this.#root, { "data-asleep": asleep, "data-sense": has_sense, "data-bridged": "bridge" in devices });
   }
 
   #showFet(gate, on, conduction) {
@@ -70,7 +71,7 @@ export class Circuit {
       const drawn_a = significant(device?.drawn_a ?? 0);
       const rails = `M${x} ${TOP}H${beyond_x}M${beyond_x} ${BOTTOM}H${x}`;
       this.#flow(`beyond ${slot}`, significant(beyond_a), rails);
-      this.#flow(slot, drawn_a, `M${x} ${TOP}V${BOTTOM}`, `translate(${x} 80) rotate(90)`);
+      this.#flow(slot, drawn_a, `M${x} ${TOP}V${BOTTOM}`, `translate(${x} 64) rotate(90)`);
       this.#showDevice(slot, device, drawn_a);
       beyond_a += drawn_a;
       beyond_x = x;
@@ -80,12 +81,12 @@ export class Circuit {
   #showDevice(slot, device, drawn_a) {
     const group = this.#find(`[data-slot=${slot}]`);
     const use = device ? (drawn_a ? "busy" : "idle") : "unplugged";
-    setAttributes(group, { "data-use": use, "data-kind": device?.kind ?? slot });
+    setAttributes(group, { "data-use": use, "data-lamp": !SIGNS[device?.kind] });
     setAttributes(this.#find(`[data-lead=${slot}]`), { "data-use": use });
     setText(group.querySelector(".minor"), NAMES[device?.kind] ?? NAMES[slot]);
     setText(group.querySelector(".volts"), { busy: amps(drawn_a), idle: "0 A", unplugged: "" }[use]);
     const sign = group.querySelector(".sign");
-    if (slot === "load") setText(sign, device?.kind === "motor" ? "M" : "");
+    if (slot === "load") setText(sign, SIGNS[device?.kind] ?? "");
     if (slot === "charger") setText(sign, device?.limit_v ? `${device.limit_v.toFixed(1)} V` : "DC");
   }
 
@@ -115,7 +116,9 @@ function currentWords(current_a, flowing) {
   return flowing ? `${amps(current_a)} ${current_a > 0 ? "charging" : "discharging"}` : "no current";
 }
 
-function packPath(conduction) {
-  const through = (gate, x) => (conduction[gate] === "diode" ? `H${x + 28}v26h-56v-26` : "");
-  return `M${SLOT_X.load} ${BOTTOM}${through("charge", 346)}${through("discharge", 218)}H48V${TOP}H${SLOT_X.load}`;
+function packPath({ conduction, devices }) {
+  const through = (gate, x) => (conduction[gate] === "diode" ? `H${x + 28}v24h-56v-24` : "");
+  const fets = conduction.charge === "none" ? `M70 ${BOTTOM}` : through("charge", 274) + through("discharge", 160);
+  const bridge = devices.bridge ? `H346V136H70V${BOTTOM}M346 ${BOTTOM}` : "";
+  return `M${SLOT_X.load} ${BOTTOM}${bridge}${fets}H34V${TOP}H${SLOT_X.load}`;
 }

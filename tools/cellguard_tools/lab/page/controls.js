@@ -12,36 +12,40 @@ export class Controls {
   #run = null;
   #dragging = false;
 
-  constructor({ parts, chemistries }, send) {
+  constructor({ chemistries }, send) {
     this.#send = send;
-    for (const [name, chemistry] of Object.entries(parts)) {
-      const label = chemistry === "sodium-ion" ? `${name} (sodium)` : name;
-      for (const id of ["part", "beside"]) byId(id).append(html("option", { value: name }, label));
-    }
     for (const [value, label] of Object.entries(chemistries)) {
       byId("chemistry").append(html("option", { value }, label));
     }
     for (const id of ["part", "beside", "chemistry", "worn"]) {
-      byId(id).addEventListener("change", () => this.#setUp());
+      byId(id).addEventListener("change", () => this.#setUp(id));
     }
     for (const button of this.#plugs) onPress(button, () => this.#toggle(button.dataset));
     for (const slot of Object.keys(FIRST_CURRENT_A)) this.#wireCurrent(slot);
     this.#wireCharge();
+    onPress(byId("close"), () => send("close"));
   }
 
-  show({ view, run, setup, plugged, benches }) {
+  show({ view, run, parts, setup, opened, plugged, packs }) {
     byId("play").hidden = view !== "play";
     if (view !== "play") return;
     if (run !== this.#run) {
       this.#run = run;
+      listParts(parts);
       for (const id of ["part", "beside", "chemistry"]) byId(id).value = setup[id];
       byId("worn").checked = setup.worn;
+    }
+    byId("opened").hidden = !opened;
+    byId("cell").hidden = Boolean(opened);
+    for (const key of opened ? ["title", "latest"] : []) {
+      setText(byId(`opened-${key}`), opened[key]);
+      setAttributes(byId(`opened-${key}`), { title: opened[key] });
     }
     this.#plugged = plugged;
     for (const button of this.#plugs) {
       setAttributes(button, { "aria-pressed": plugged.includes(button.dataset.plug) });
     }
-    if (!this.#dragging) byId("percent").value = Math.round(benches[0].percent);
+    if (!this.#dragging) byId("percent").value = Math.round(packs[0].percent);
     label(byId("percent"), `${byId("percent").value} %`);
   }
 
@@ -49,9 +53,10 @@ export class Controls {
     return document.querySelectorAll("[data-plug]");
   }
 
-  #setUp() {
+  // A new part brings the chemistry that it is made for.
+  #setUp(changed) {
     const [part, beside, chemistry] = ["part", "beside", "chemistry"].map((id) => byId(id).value);
-    this.#send("setup", { part, beside, chemistry, worn: byId("worn").checked });
+    this.#send("setup", { part, beside, worn: byId("worn").checked, ...(changed === "part" ? {} : { chemistry }) });
   }
 
   #toggle({ plug, slot }) {
@@ -87,6 +92,15 @@ export class Controls {
     }
     onPress(byId("flatten"), () => this.#send("flatten"));
   }
+}
+
+function listParts(parts) {
+  const options = () =>
+    Object.entries(parts).map(([value, chemistry]) =>
+      html("option", { value }, chemistry === "lithium-ion" ? value : `${value} (${chemistry.replace("-ion", "")})`),
+    );
+  byId("part").replaceChildren(...options());
+  byId("beside").replaceChildren(html("option", { value: "" }, "nothing"), ...options());
 }
 
 function label(slider, text) {

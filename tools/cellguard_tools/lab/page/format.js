@@ -21,6 +21,12 @@ export function duration(us, digits = 3) {
   return `${brief(us / size, digits)} ${name}`;
 }
 
+// A part of a delay in the delay's own unit, as in "4.2 / 16 ms".
+export function shareOf(part_us, whole_us) {
+  const size = whole_us >= 1e6 ? 1e6 : whole_us >= 1e3 ? 1e3 : 1;
+  return `${(part_us / size).toFixed(whole_us < 20 * size && size > 1 ? 1 : 0)} / ${duration(whole_us)}`;
+}
+
 export function clock(us, decimals) {
   const seconds = Math.floor(us / 1e6);
   const pad = (number, width = 2) => String(number).padStart(width, "0");
@@ -39,4 +45,4 @@ export function paceWords(pace) {
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 // True minus signs, and no line break between a number and its unit.
-export const typeset = (text) => text.replace(/-(?=\d)/g, "−").replace(/(\d) (m?V|[µm]?s)\b/g, "$1\u00a0$2");
+export const typeset = (text) => text.replace(/-(?=\d)/g, "−").replace(/(\d) ([µm]?[VAFWs])\b/g, "$1\u00a0$2");

@@ -1,64 +1,81 @@
-// Connects to the server, and hands each frame to the parts of the page.
+// Connects to the lab's Python, and hands each frame to the parts of the page.
 
-import { Bench } from "./bench.js";
+import { Address } from "./address.js";
 import { showBoard } from "./board.js";
 import { Controls } from "./controls.js";
 import { byId, setText } from "./dom.js";
+import { offerFiles, offerScenario } from "./files.js";
 import { listenForKeys } from "./keys.js";
 import { Lessons } from "./lessons.js";
-import { offerScenario } from "./save.js";
+import { connect } from "./link.js";
+import { PackPanel } from "./pack.js";
 import { TimeBar } from "./time.js";
+import { Welcome } from "./welcome.js";
 
-const ENDINGS = {
-  1001: "The lab was stopped in its terminal. Run cellguard lab to start it again.",
-  1013: "The lab has too many tabs open. Close one, and reload this page.",
-};
-const LOST = "The connection to the lab is lost. Reload this page, or run cellguard lab again.";
-
-const socket = new WebSocket(`ws://${location.host}/socket`);
+let address = null;
 let panels = [];
-let benches = [];
+let packs = [];
 let run = null;
-let refusal = "";
+let remark = { text: "" }; // on the latest request
+let boardTrouble = "";
 
 function send(action, fields = {}) {
-  refusal = "";
-  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ do: action, ...fields }));
+  say({ text: "" });
+  if (action !== "go") address.follow();
+  request(JSON.stringify({ do: action, ...fields }));
+}
+
+function say(latest = remark) {
+  remark = latest;
+  setText(byId("trouble"), remark.text || boardTrouble);
+  byId("trouble").classList.toggle("notice", Boolean(remark.harmless));
+}
+
+function setAlive(alive) {
+  document.body.classList.remove("loading", "running");
+  for (const region of document.querySelectorAll("nav, #files, aside, main, footer")) region.inert = !alive;
 }
 
 function show(frame) {
-  if (frame.run !== run || frame.benches.length !== benches.length) {
+  if (run === null) setAlive(true);
+  if (frame.run !== run || frame.packs.length !== packs.length) {
     run = frame.run;
-    benches.forEach((bench) => bench.remove());
-    benches = frame.benches.map((_, index) => new Bench(byId("benches"), index, send));
+    packs.forEach((pack) => pack.remove());
+    packs = frame.packs.map((_, index) => new PackPanel(byId("packs"), index, send));
   }
   document.body.classList.toggle("running", frame.clock.running);
-  setText(byId("trouble"), frame.board?.trouble || refusal);
+  byId("save").hidden = byId("share").hidden = Boolean(frame.board);
+  byId("sense-term").hidden = !frame.packs.some((pack) => pack.has_sense);
+  boardTrouble = frame.board?.trouble ?? "";
+  say();
   panels.forEach((panel) => panel.show(frame));
-  showBoard(frame.board);
-  benches.forEach((bench, index) => bench.show(frame.benches[index], frame.clock));
+  showBoard(frame);
+  packs.forEach((pack, index) => pack.show(frame.packs[index], frame.clock));
 }
 
 const receivers = {
+  loading({ words, share }) {
+    setText(byId("loading-words"), words);
+    if (share === null) byId("progress").removeAttribute("value");
+    else byId("progress").value = share;
+  },
   hello(hello) {
-    panels = [new Lessons(hello, send), new Controls(hello, send), new TimeBar(send)];
+    panels = [Lessons, Controls, Welcome].map((Panel) => new Panel(hello, send)).concat(new TimeBar(send));
+    address = new Address(send);
+    offerFiles(send);
     listenForKeys();
   },
   frame: show,
+  address: (message) => address.show(message),
+  link: (message) => address.share(message),
   scenario: offerScenario,
-  refused({ message }) {
-    refusal = `The lab cannot do that: ${message}.`;
-    setText(byId("trouble"), refusal);
+  notice: ({ message }) => say({ text: message, harmless: true }),
+  refused: ({ message }) => say({ text: `The lab cannot do that: ${message}${message.endsWith("?") ? "" : "."}` }),
+  ended({ message }) {
+    say({ text: message });
+    setAlive(false);
   },
 };
 
-socket.addEventListener("message", ({ data }) => {
-  const message = JSON.parse(data);
-  receivers[message.type](message);
-});
-
-socket.addEventListener("close", ({ code }) => {
-  setText(byId("trouble"), ENDINGS[code] ?? LOST);
-  document.body.classList.remove("running");
-  for (const region of document.querySelectorAll("nav, #save, aside, main, footer")) region.inert = true;
-});
+receivers.loading({ words: "Loading…", share: null });
+const request = connect((message) => receivers[message.type](message));

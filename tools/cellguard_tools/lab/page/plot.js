@@ -34,9 +34,13 @@ export const scale = (from, to, start, end) => (value) => start + ((value - from
 
 // A scale that holds all these volts, with some air, between the rows `top` and `bottom`.
 export function fit(values, leastSpan_v, top, bottom) {
+  return scale(...span(values, leastSpan_v), bottom, top);
+}
+
+export function span(values, least) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  const reach = 0.6 * Math.max(high - low, leastSpan_v);
-  return scale((low + high) / 2 - reach, (low + high) / 2 + reach, bottom, top);
+  const reach = 0.6 * Math.max(high - low, least);
+  return [(low + high) / 2 - reach, (low + high) / 2 + reach];
 }
 
 export const line = (kind, points) =>
@@ -46,3 +50,14 @@ export const box = (kind, left, top, right, bottom) =>
   svg("rect", { class: kind, x: left, y: top, width: Math.max(0, right - left), height: Math.max(0, bottom - top) });
 
 export const text = (kind, x, y, words) => svg("text", { class: kind, x, y }, words);
+
+// The stretches, as [from, to], that end in points for which `holds` is true.
+export function runs(points, holds) {
+  const found = [];
+  points.forEach((point, n) => {
+    if (!n || !holds(point)) return;
+    if (found.at(-1)?.[1] === points[n - 1].at) found.at(-1)[1] = point.at;
+    else found.push([points[n - 1].at, point.at]);
+  });
+  return found;
+}

@@ -8,13 +8,13 @@ export class TimeBar {
 
   constructor(send) {
     onPress(byId("pause"), () => send("pause", { on: this.#clock.running }));
-    for (const id of ["step", "restart", "save"]) onPress(byId(id), () => send(id));
+    for (const id of ["step", "restart"]) onPress(byId(id), () => send(id));
     byId("speed").addEventListener("input", ({ target }) => send("speed", { speed: Number(`1e${target.value}`) }));
     byId("slow").addEventListener("change", ({ target }) => send("slow", { on: target.checked }));
   }
 
   show({ board, clock: now }) {
-    byId("time").hidden = byId("save").hidden = Boolean(board);
+    byId("time").hidden = Boolean(board);
     if (board) return;
     if (now.speed !== this.#clock.speed) {
       byId("speed").value = Math.round(Math.log10(now.speed));
@@ -27,11 +27,12 @@ export class TimeBar {
     for (const id of ["pause", "step"]) setUsable(byId(id), !now.ended);
     setText(byId("now"), clock(now.now_us, 6));
     setText(byId("pace"), describe(now));
-    byId("clock").classList.toggle("slowed", now.running && now.pace < now.speed);
+    byId("clock").classList.toggle("slowed", now.running && now.pace !== now.speed);
   }
 }
 
-function describe({ running, ended, lagging, pace, speed }) {
+function describe({ running, ended, lagging, catching_up, pace, speed }) {
+  if (catching_up) return "catching up…";
   if (ended) return "waiting for you";
   if (!running) return `paused, ${paceWords(speed)}`;
   return lagging ? "as fast as it can" : paceWords(pace);
