@@ -125,7 +125,7 @@ class Description:
         if sink_a := typical.get("pull_down_a"):
             release_v = part.discharge_overcurrent_mv / 1000
             if part.overload_release_mv:
-                release_v = _NOMINAL_CELL_V - part.overload_release_mv / 1000
+                release_v = max(release_v, _NOMINAL_CELL_V - part.overload_release_mv / 1000)
             typical["pull_down_ohm"] = round(release_v / sink_a)
         return Datasheet(
             part,
