@@ -225,8 +225,9 @@ def test_an_otii_names_its_channel_in_the_files_name(tmp_path):
     assert read_current(path, Options()).current_a.tolist() == [-0.12, -3.4, -3.45, -0.11]
 
 
-def test_a_first_sample_with_no_value_is_not_the_header(read):
-    text = log("Timestamp(ms),Current(uA)\n-1,NaN", "{ms},{ua}")
+@pytest.mark.parametrize("first", ["-1,NaN", "NaN,20.5", ",20.5", "#N/A,20.5", "inf,20.5"])
+def test_a_first_sample_with_no_value_is_not_the_header(read, first):
+    text = log(f"Timestamp(ms),Current(uA)\n{first}", "{ms},{ua}")
     assert read(text, *NO_CELL.split())["reading"]["current"] == "'Current(uA)' (column 2), in µA"
 
 

@@ -19,6 +19,7 @@ _LOOK_AHEAD = 30
 # A space does not part a title from its (unit), a date from its time, or a time from its PM.
 _SPACES = re.compile(r"(?<!\s)(?!(?<=[-/.]\d\d) \d\d?:|(?<=[-/.]\d{4}) \d\d?:)\s++(?![(\[]|[AP]M\b)")
 _ALIGNED = re.compile(r"\s{2,}|\t")
+_NO_VALUE = re.compile(r"[-+]?(nan|inf\w*|n/?a|null|none|ovf|err\w*|#\S+|-*)", re.IGNORECASE)
 
 Row = list[str]
 
@@ -188,13 +189,20 @@ def _filled_lines(rows: list[Row], lines: range) -> list[int]:
 
 def _header_above(rows: list[Row], first: int) -> int | None:
     above = _filled_lines(rows, range(first))
-    start, *_, needed = [index for index, text in enumerate(rows[first]) if kind(text)] * 2
-    while above and len(rows[above[-1]]) == len(rows[first]) and kind(rows[above[-1]][start]):
-        above.pop()  # a sample too, with a value missing
-    above, needed = above[-2:], needed + 1
+    shape = [index for index, text in enumerate(rows[first]) if kind(text)]
+    while above and len(rows[above[-1]]) == len(rows[first]) and _is_a_broken_sample(rows[above[-1]], shape):
+        above.pop()
+    above, needed = above[-2:], shape[-1] + 1
     if len(above) == 2 and _is_units(rows[above[1]]) and needed <= len(rows[above[0]]) <= MOST_COLUMNS:
         return above[0]
     return above[-1] if above and needed <= len(rows[above[-1]]) <= MOST_COLUMNS else None
+
+
+def _is_a_broken_sample(row: Row, shape: list[int]) -> bool:
+    """`shape` is where samples have values. Some oscilloscopes have numbers for titles, but not first."""
+    return bool(kind(row[shape[0]])) or (
+        any(kind(row[index]) for index in shape) and bool(_NO_VALUE.fullmatch(row[shape[0]].strip()))
+    )
 
 
 def _is_units(row: Row) -> bool:
