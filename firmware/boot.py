@@ -1,6 +1,4 @@
 # A soft reset leaves the pins as they were, so the gates go off before anything else can fail.
-import sys
-
 from machine import Pin
 
 from cellguard_board import BOARD
@@ -8,7 +6,7 @@ from cellguard_board import BOARD
 for gpio in list(BOARD["gates"].values()) + list(BOARD["pulls"].values()):
     Pin(gpio, Pin.OUT, value=0)
 
-from cellguard import reset, sleep  # noqa: E402
+from cellguard import guard_machine, reset  # noqa: E402
 
 # With the gates off there is nothing left to guard, and mpremote or Thonny need their time.
 reset.stop_watchdog(BOARD["chip"])
@@ -16,4 +14,4 @@ reset.note_cause(BOARD["chip"])
 if BOARD["driver"] == "rp2":
     reset.stop_adc(BOARD["chip"])
 
-sys.modules["machine"] = sleep
+guard_machine()

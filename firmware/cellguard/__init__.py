@@ -10,6 +10,8 @@ Beside a program of your own:
         ...
 """
 
+import sys
+
 __version__ = "0.1.0"
 
 TYPE_CHECKING = False
@@ -33,6 +35,13 @@ def _new_service(on_event: "Callable[[Event], object] | None", hang_ms: "int | N
     return _service
 
 
+def guard_machine() -> None:
+    """From now on, `import machine` gives one whose sleeps turn the gates off first."""
+    from cellguard import sleep
+
+    sys.modules["machine"] = sleep
+
+
 def running() -> "Service | None":
     """What `start` last returned, or what `run` is serving."""
     return _service
@@ -45,6 +54,7 @@ def start(on_event: "Callable[[Event], object] | None" = None, hang_ms: "int | N
     """
     if hang_ms is not None and not (isinstance(hang_ms, int) and 3 <= hang_ms <= 8000):
         raise ValueError("hang_ms must be a whole number from 3 to 8000")
+    guard_machine()
     service = _new_service(on_event, hang_ms)
     if not service.start():
         raise RuntimeError(service.cause)
@@ -54,5 +64,9 @@ def start(on_event: "Callable[[Event], object] | None" = None, hang_ms: "int | N
 def run() -> None:
     """Protect, and serve the console, until Ctrl-C."""
     from cellguard.console import serve
+    from cellguard.service import unload
 
-    serve(_new_service(None, 0))  # no other program runs, so the driver's tightest bound holds
+    # No other program runs, so none needs those sleeps, and the driver's tightest bound on a hang holds.
+    sys.modules.pop("machine", None)
+    unload("sleep")
+    serve(_new_service(None, 0))

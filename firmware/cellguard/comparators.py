@@ -1,6 +1,6 @@
 """Comparators that never blink, with a timer behind each transition: `Protector.step` for an ADC.
 
-`pack` turns transitions into a table of integers. `compare`, which MicroPython compiles to machine code,
+`cellguard.table` packs transitions into integers. `compare`, which MicroPython compiles to machine code,
 takes every block of readings through the rows that are armed. Python is needed only when the state changes.
 
 Noise is forgiven by credit. A row's timer starts with a full credit of six times the noise. A block that
@@ -9,29 +9,20 @@ the credit is gone, and can end only while it is full. So a real dip stops it in
 neither stops it nor shifts the threshold.
 """
 
-from array import array
-
 from cellguard.compat import const, micropython, ptr16, ptr32
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from cellguard.drivers.interface import Driver
-    from cellguard.scale import Scale
-    from cellguard.transition import Condition, Transition
 
 # A board's own state bits begin above the IC's.
 DOUBT = const(1 << 12)  # a row that sets this does so while its timer runs, and for that pass alone
-_ALWAYS = const(1 << 29)
+ALWAYS = const(1 << 29)
 
 # The table begins with these words.
 STATE = const(0)
 SOONEST_US = const(1)  # until the first of the running timers ends
-_BLOCK_US = const(2)
-_ARMED_IN = const(3)  # the state for which the armed rows are linked
-_FIRST_ARMED = const(4)
-_LAST_ROW = const(5)
+GAP_US = const(2)  # since the last call
+_BLOCK_US = const(3)
+_ARMED_IN = const(4)  # the state for which the armed rows are linked
+_FIRST_ARMED = const(5)
+_LAST_ROW = const(6)
 # Then come the rows.
 _NEXT_ARMED = const(0)
 _PREVIOUS = const(1)
@@ -46,68 +37,24 @@ _CREDIT = const(9)
 _CONDITIONS = const(10)  # each is a slot and its weight, another slot and its weight, and a bias
 _CONDITION_WORDS = const(5)
 
-# A margin is in these units. It is summed modulo 2**30 around _ZERO, as a 64-bit port loads words unsigned.
-_NOISE = const(1 << 14)
-_ZERO = const(1 << 29)
+# A margin is in these units. It is summed modulo 2**30 around ZERO, as a 64-bit port loads words unsigned.
+NOISE = const(1 << 14)
+ZERO = const(1 << 29)
 _MASK = const(0x3FFFFFFF)  # the tick counters wrap here too
 _DISARMED = const(0)
 _IDLE = const(1)
-_FULL_CREDIT = const(6 * _NOISE)
-_MOST_COST = const(4 * _NOISE)  # of one block, so that a single stray never stops a timer
-_FULL_COUNT = const(1 << 15)
-
-
-def pack(
-    rows: "Sequence[Transition]", state: int, scales: "Sequence[Scale]", driver: "Driver"
-) -> "array[int]":
-    """scales: those of cell, vm and sense."""
-    words = [state, 0, driver.block_us, 0, 0, 0]
-    for row in rows:
-        previous, words[_LAST_ROW] = words[_LAST_ROW], len(words)
-        end = len(words) + _CONDITIONS + _CONDITION_WORDS * len(row.conditions)
-        words += [
-            0,
-            previous,
-            end,
-            row.within or _ALWAYS,
-            row.unless,
-            row.sets,
-            row.clears,
-            row.delay_us,
-            0,
-            0,
-        ]
-        for condition in row.conditions:
-            words += [word & _MASK for word in _comparator(condition, scales, driver)]
-    return array("I", words)
-
-
-def _comparator(condition: "Condition", scales: "Sequence[Scale]", driver: "Driver") -> "list[int]":
-    """A weighted sum of one or two inputs, which is _ZERO or more while the condition holds."""
-    signal, relation, level_mv = condition
-    side = 1 if relation(1, 0) else -1
-    edge_mv = level_mv + side * (-0.5 if relation(0, 0) else 0.5)  # as if readings were whole millivolts
-    shares = signal(1, 0, 0), signal(0, 1, 0), signal(0, 0, 1)
-    steps_mv = [share * scale.span_mv / _FULL_COUNT for share, scale in zip(shares, scales)]
-    noise_mv = sum((step * counts) ** 2 for step, counts in zip(steps_mv, driver.noise_counts)) ** 0.5
-    weights = [round(side * _NOISE * step / noise_mv) for step in steps_mv]
-    total = sum(map(abs, weights))
-    at_zero_mv = signal(*(scale.to_uv(0) / 1000 for scale in scales))
-    bias = round(side * (at_zero_mv - edge_mv) * total / sum(map(abs, steps_mv)))
-    reach = total * _FULL_COUNT + _FULL_CREDIT  # a level that is out of range stays so, and fits
-    terms = [term for term in zip(driver.slots, weights) if term[1]]
-    first, second = terms if len(terms) > 1 else terms + [(0, 0)]
-    return list(first + second) + [_ZERO + max(-reach, min(reach, bias))]
+_FULL_CREDIT = const(6 * NOISE)
+_MOST_COST = const(4 * NOISE)  # of one block, so that a single stray never stops a timer
 
 
 @micropython.viper
 def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
     """Take the blocks since the last call through the table, and return the state that they lead to.
 
-    `counts` holds the newest block. `look_back()` puts the older ones behind it, and says how many there are
+    `counts` holds the newest block. `look_back` puts the older ones behind it, and says how many there are
     in all. Most ticks find that no condition holds in the newest, and so never need them.
     """
-    state = table[STATE] | _ALWAYS
+    state = table[STATE] | ALWAYS
     if state != table[_ARMED_IN]:
         _arm(table, state)
     table[SOONEST_US] = _MASK
@@ -120,14 +67,14 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
             end = table[row + _END]
             while at < end:
                 total = counts[table[at]] * table[at + 1] + counts[table[at + 2]] * table[at + 3]
-                if not total + table[at + 4] & _ZERO:
+                if not total + table[at + 4] & ZERO:
                     break
                 at += _CONDITION_WORDS
             if at < end:
                 row = table[row + _NEXT_ARMED]
                 continue
         if credit != _DISARMED and not blocks:
-            blocks = int(look_back())  # type: ignore[operator]
+            blocks = int(look_back(table[GAP_US]))  # type: ignore[operator]
         # A row that has just been armed must not judge the blocks from before.
         credit = int(_scan(table, counts, row, blocks if credit != _DISARMED else 1, now_us))
         if credit != _IDLE:
@@ -140,7 +87,7 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
             if state != table[_ARMED_IN]:
                 _arm(table, state)
         row = table[row + _NEXT_ARMED]
-    state -= state & (_ALWAYS | DOUBT)
+    state -= state & (ALWAYS | DOUBT)
     table[STATE] = state
     return int(state)
 
@@ -148,7 +95,8 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
 @micropython.viper
 def _scan(table: ptr32, counts: ptr16, row: int, blocks: int, now_us: int) -> int:
     """Stop and start a row's timer as its conditions come and go, and return its credit."""
-    least = _FULL_CREDIT
+    least = full = _FULL_CREDIT
+    zero = ZERO  # a large constant takes longer to build than a local does to load
     began = blocks if table[row + _CREDIT] > _IDLE else blocks - 1  # this many blocks before the newest
     at = row + _CONDITIONS
     while at < table[row + _END]:
@@ -161,9 +109,10 @@ def _scan(table: ptr32, counts: ptr16, row: int, blocks: int, now_us: int) -> in
         block = blocks << 2
         while block:
             block -= 4
-            margin = (
-                counts[block + slot] * weight + counts[block + other_slot] * other_weight + bias & _MASK
-            ) - _ZERO
+            total = counts[block + slot] * weight + counts[block + other_slot] * other_weight + bias
+            if total & zero and credit == full:
+                continue
+            margin = (total & _MASK) - zero
             if credit > _IDLE:
                 credit += margin if margin > -_MOST_COST else -_MOST_COST
                 if credit > _FULL_CREDIT:

@@ -32,10 +32,11 @@ BAD_ADC = const(1 << 15)
 TAKEN_PIN = const(1 << 16)
 _SHOWN = const((1 << 12) - 1)
 
-# Copies of TICKS_MASK, COUNT_BITS and SOONEST_US: MicroPython folds a constant only in its own module.
+# Copies of TICKS_MASK, COUNT_BITS and two words of the table: MicroPython folds a constant only in its own module.
 _TICKS_MASK = const(0x3FFFFFFF)
 _COUNT_BITS = const(15)
 _SOONEST_US = const(1)
+_GAP_US = const(2)
 
 # The words of `_clock`.
 _LAST_TICK_US = const(0)
@@ -132,6 +133,8 @@ class Runtime:
             trouble = int(read())
             if trouble:
                 self._note(trouble)
+            words = ptr32(table)
+            words[_GAP_US] = gap_us
             state = int(compare_all(table, blocks, look_back, now_us))
             if state != clock[_ENTERED]:
                 clock[_ENTERED] = state
@@ -139,7 +142,7 @@ class Runtime:
                 discharge_off = int(DISCHARGE_OFF) | HELD
                 drive(charge, state & discharge_off == 0, state & (discharge_off | SETTLING) == 0)
                 self._enter(state, int(read_clock()) - now_us & _TICKS_MASK)
-            soonest_us = ptr32(table)[_SOONEST_US]
+            soonest_us = words[_SOONEST_US]
             if soonest_us < clock[_WAKE_WITHIN_US]:
                 self.driver.wake_in(soonest_us - (int(read_clock()) - now_us & _TICKS_MASK))
             feed()
@@ -188,7 +191,8 @@ class Runtime:
             for bit in self._causes:
                 if state & bit:
                     self.cause = self._causes[bit]
-            blocks, (cell, vm, sense) = self.driver.blocks, self.driver.slots
+            blocks = self.driver.blocks
+            cell, vm, sense = self.driver.slots
             self._scale(blocks[cell], blocks[vm], blocks[sense])
             if shown & ~self.reported & SHORT_CIRCUIT:  # hardware has cut it already, at this or more
                 self.sense_mv = max(self.sense_mv, self._short_circuit_mv + 1)

@@ -19,26 +19,16 @@ if TYPE_CHECKING:
 _BOOT_LOOP = const(3)  # watchdog resets in a row
 _DEAD_TIMER_US = const(25_000)
 _STEADY_MS = const(2_000)  # a fault must stand this long before the gates are borrowed to save it
+_UNLOADED = (
+    "parts settings store eventfile scale startup rules transition sampling sensors table protector compat "
+    "commands selftest drivers.rp2_adc drivers.rp2_guard"
+)
 
 
-def unload() -> None:
+def unload(names: str = _UNLOADED) -> None:
     """Give back the memory of the modules that only starting, saving and rare commands need."""
     sys.modules.pop("rp2", None)  # for its PIO assembler
-    for name in (
-        "parts",
-        "settings",
-        "store",
-        "scale",
-        "startup",
-        "rules",
-        "transition",
-        "sampling",
-        "sensors",
-        "protector",
-        "commands",
-        "selftest",
-        "drivers.rp2_programs",
-    ):
+    for name in names.split():
         name = "cellguard." + name
         if sys.modules.pop(name, None):
             package, name = name.rsplit(".", 1)
@@ -134,7 +124,9 @@ class Service:
         elif _DEAD_TIMER_US < silent_us < TICKS_MASK // 2:
             self.stop("the timer stopped")
         elif runtime.state:
-            runtime.driver.recover()
+            if runtime.cause:
+                runtime.driver.recover()
+                unload()
             if (
                 now_ms - self._changed_ms > _STEADY_MS
                 and self._log.may_save(now_ms)

@@ -1,6 +1,7 @@
-"""`machine`, with sleeps that turn the gates off first. boot.py puts it in the place of the built-in one.
+"""`machine`, but the calls that stop the clocks turn the gates off first. See `guard_machine`.
 
-A sleeping chip holds its pins, and stops all that would have cut them.
+A sleeping chip holds its pins, and stops all that would have cut them. A change of clock passes through one
+so slow that a tick would never end.
 """
 
 import machine as _machine
@@ -8,18 +9,30 @@ from machine import *  # noqa: F403
 
 import cellguard
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
-def lightsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
-    """Faults stay latched, and the gates come back with the first readings after it."""
+
+def _paused(call: "Any", arguments: "tuple[int, ...]") -> "Any":
+    """Faults stay latched, and the gates come back with the first readings afterwards."""
     service = cellguard.running()
     runtime = service.runtime if service else None
     if runtime:
         runtime.pause()
     try:
-        _machine.lightsleep(*time_ms)
+        return call(*arguments)
     finally:
         if runtime and not runtime.error:
             runtime.resume()
+
+
+def freq(*hz: int) -> "Any":  # type: ignore[no-redef]
+    return _paused(_machine.freq, hz) if hz else _machine.freq()
+
+
+def lightsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
+    _paused(_machine.lightsleep, time_ms)
 
 
 def deepsleep(*time_ms: int) -> None:  # type: ignore[no-redef]

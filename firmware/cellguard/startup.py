@@ -1,6 +1,6 @@
 """Builds a runtime from a board's wiring and the settings. The board unloads this code afterwards."""
 
-from cellguard import comparators, rules, sampling, sensors
+from cellguard import rules, sampling, sensors, table
 from cellguard.compat import const
 from cellguard.drivers import load_driver
 from cellguard.runtime import Runtime
@@ -60,11 +60,11 @@ def build_runtime(
     if not has_sense:
         rows += sampling.settling(part.short_circuit_mv)
 
-    table = comparators.pack(rows, STOPPED, scales, driver)
+    words = table.pack(rows, STOPPED, scales, driver)
     driver.open(sense.to_count(part.short_circuit_mv + 1), part.short_circuit_us)
     return Runtime(
         driver,
-        table,
+        words,
         queue,
         (cell.span_mv, cell.bias, vm.span_mv, vm.bias, sense.span_mv, sense.bias),
         sensors.CAUSES,

@@ -97,7 +97,7 @@ class BlinkaDriver:
         self.blocks[0], self.blocks[1] = (each.value >> 1 for each in self._inputs)
         return 0
 
-    def look_back(self) -> int:
+    def look_back(self, gap_us: int) -> int:
         return 1
 
     def drive(self, charge: bool, discharge: bool, armed: bool) -> None:

@@ -54,8 +54,8 @@ class Driver(Protocol):
     def read(self) -> int:
         """Refresh the newest block, and return SHORT_CUT, STALL_CUT, ADC_FAILED and PIN_TAKEN as bits."""
 
-    def look_back(self) -> int:
-        """Fill in all the blocks between the last two calls of `read`, and return how many they are."""
+    def look_back(self, gap_us: int) -> int:
+        """Fill in the blocks between the last two calls of `read`, so far apart, and return how many they are."""
 
     def drive(self, charge: bool, discharge: bool, armed: bool) -> None:
         """Set the gates. While `armed`, hardware may cut a short by itself."""

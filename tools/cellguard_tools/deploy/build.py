@@ -3,7 +3,6 @@
 import functools
 import json
 import pprint
-import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,6 +13,7 @@ from cellguard import parts, settings
 from cellguard.parts import Part
 from cellguard_tools.boards import Board
 from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.deploy.folding import fold
 from cellguard_tools.errors import UserError
 from cellguard_tools.resources import PACKAGE_DIR, SCRIPTS_DIR
 
@@ -26,7 +26,6 @@ ARCHITECTURES = {
     "esp32s3": "xtensawin",
     "esp32c3": "rv32imc",
 }
-_TYPING_GUARD = re.compile(rb"TYPE_CHECKING = False\r?\nif TYPE_CHECKING:")
 
 
 def modules(board: Board) -> list[str]:
@@ -55,10 +54,17 @@ def stored_part(part: Part) -> str | dict[str, object]:
 def compile_module(name: str, source: bytes, architecture: str = "armv6m") -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
-        # mpy-cross drops a block under `if False`, which saves 1 KB of the heap.
-        source_path.write_bytes(_TYPING_GUARD.sub(b"if False:", source))
+        source_path.write_bytes(fold(source))
         # -O3 drops the line numbers, which would take 2 KB of the heap.
-        arguments = [f"-march={architecture}", "-O3", "-s", name, "-o", str(compiled_path), str(source_path)]
+        arguments = [
+            f"-march={architecture}",
+            "-O3",
+            "-s",
+            Path(name).stem,
+            "-o",
+            str(compiled_path),
+            str(source_path),
+        ]
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
         _, errors = process.communicate()
         if process.returncode:

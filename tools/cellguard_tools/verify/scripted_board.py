@@ -52,7 +52,7 @@ class ScriptedDriver:
         self._trouble = 0
         return trouble
 
-    def look_back(self) -> int:
+    def look_back(self, gap_us: int) -> int:
         return 1
 
     def drive(self, charge: bool, discharge: bool, armed: bool) -> None:

@@ -1,0 +1,40 @@
+"""Source as mpy-cross is given it: the same program, in less of the board's memory.
+
+MicroPython folds a `const` only in its own module. An imported one costs a name that is never freed, an entry
+in each importer's globals, and a look-up at each use.
+
+The text is edited in place. `ast.unparse` would add brackets, which make `a, b = c, d` allocate.
+"""
+
+import ast
+import importlib
+from itertools import accumulate
+
+# These can be imported on a PC, to read their values.
+_SOURCES = {f"cellguard.{name}" for name in ("compat", "states", "drivers", "comparators", "runtime")}
+_KNOWN_TO_THE_COMPILER = {"const", "micropython", "ptr16", "ptr32"}
+
+
+def fold(source: bytes) -> bytes:
+    """Without the imports for the type checker, and with imported constants written out."""
+    tree = ast.parse(source)
+    values: dict[str, int] = {"TYPE_CHECKING": False}
+    edits: list[tuple[ast.stmt | ast.expr, str]] = []
+    for node in tree.body:
+        if ast.unparse(node) == "TYPE_CHECKING = False":
+            edits.append((node, "pass"))
+        elif isinstance(node, ast.ImportFrom) and node.module in _SOURCES and b"__all__" not in source:
+            members = vars(importlib.import_module(node.module))
+            names = [ast.unparse(alias) for alias in node.names]
+            values |= {name: members[name] for name in names if type(members.get(name)) is int}
+            kept = ", ".join(name for name in names if name not in values.keys() | _KNOWN_TO_THE_COMPILER)
+            edits.append((node, f"from {node.module} import {kept}" if kept else "pass"))
+    for use in ast.walk(tree):
+        if isinstance(use, ast.Name) and isinstance(use.ctx, ast.Load) and use.id in values:
+            edits.append((use, f"({values[use.id]})"))
+
+    line_starts = [0, 0, *accumulate(map(len, source.splitlines(keepends=True)))]
+    for old, text in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
+        end = line_starts[old.end_lineno or 0] + (old.end_col_offset or 0)
+        source = source[: line_starts[old.lineno] + old.col_offset] + text.encode() + source[end:]
+    return source
