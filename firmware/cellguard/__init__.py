@@ -69,4 +69,8 @@ def run() -> None:
     # No other program runs, so none needs those sleeps, and the driver's tightest bound on a hang holds.
     sys.modules.pop("machine", None)
     unload("sleep")
+    try:
+        delattr(__import__("__main__"), "rp2")  # MicroPython's own start-up leaves 1.4 KB there
+    except (ImportError, AttributeError):
+        pass
     serve(_new_service(None, 0))

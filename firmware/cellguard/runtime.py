@@ -183,9 +183,7 @@ class Runtime:
             pull = pull_in(shown, self._overcharge_pulls_up) or self._idle_pull
         self.driver.pull(pull)
         self.longest_step_us = max(self.longest_step_us, took_us)
-        self.state = shown
-        if shown & SENSOR_FAULT:
-            shown &= ~STOPPED
+        self.state = shown = shown & ~STOPPED if shown & SENSOR_FAULT else shown
         if shown != self.reported:  # coming back from a pause is no news
             self.cause = ""
             for bit in self._causes:

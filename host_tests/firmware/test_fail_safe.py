@@ -104,22 +104,29 @@ def test_interrupts_masked_for_good_end_in_a_watchdog_reset(boot, kind, bound_us
 @BOARDS
 def test_a_timer_that_stops_is_noticed(boot, kind):
     board = boot("DW01H", kind)
-    board.modules["cellguard"]._service.runtime.driver._timer.deinit()
+    board.modules["cellguard"].running().runtime.driver._timer.deinit()
     assert board.wait_for_gates(*OFF, BOUND_US) is not None
-    board.run_us(50_000)
-    assert board.ask("status")["cause"] == "the timer stopped"
+    board.run_us(150_000)
+    status = board.ask("status")
+    if board.board.chip.startswith("esp32"):
+        assert (board.resets, status["reset_cause"]) == (1, "watchdog")
+    else:
+        assert status["cause"] == "the timer stopped"
 
 
 @BOARDS
 def test_a_stalled_adc_is_a_sensor_fault_until_it_runs_again(boot, kind):
     board = boot("DW01H", kind)
-    board.hardware.adc_stalled = True
+    trouble = (
+        "adc_fails" if board.board.chip.startswith("esp32") else "adc_stalled"
+    )  # its stall never returns
+    setattr(board.hardware, trouble, True)
     assert board.wait_for_gates(*OFF, 2_000) is not None
     board.run_us(1_500_000)
     status = board.ask("status")
     assert (board.gates, status["faults"]) == (OFF, ["sensor_fault"])
     assert "ADC" in status["cause"]
-    board.hardware.adc_stalled = False
+    setattr(board.hardware, trouble, False)
     assert board.wait_for_gates(*ON, 300_000) >= 190_000
 
 
@@ -226,3 +233,44 @@ def test_ticks_that_were_queued_cannot_turn_the_gates_on_after_a_stop(boot):
     )
     board.run_us(300_000)
     assert [entry[1:] for entry in board.history if entry.charge == entry.discharge] == [OFF, ON, OFF]
+
+
+@pytest.mark.parametrize("kind", ["pico", "pico2"])
+@pytest.mark.parametrize(("asked", "bound_ms"), [("", 40), ("hang_ms=5", 5), ("hang_ms=1500", 1500)])
+def test_a_program_sets_how_long_the_tick_may_be_held_up(boot, kind, asked, bound_ms):
+    program = f"import cellguard, machine, time\ncellguard.start({asked})\ntime.sleep_ms(100)\n"
+    board = boot("DW01H", kind, files={"main.py": program + "machine.disable_irq()\ntime.sleep(1000)"})
+    assert board.wait_for(lambda: board.cpu.masked, 100_000)
+    assert 1000 * bound_ms - 2000 < board.wait_for_gates(*OFF, 2e6) <= 1000 * bound_ms
+    assert board.resets == 0
+
+
+@pytest.mark.parametrize("hang_ms", ["0", "2", "8001", "4.5", "'10'"])
+def test_a_bound_that_cannot_be_kept_is_refused(boot, hang_ms):
+    board = boot(files={"main.py": f"import cellguard; cellguard.start(hang_ms={hang_ms})"})
+    assert (board.history[-1][1:], len(board.history)) == (OFF, 1)
+    assert "from 3 to 8000" in str(board.errors[0])
+
+
+@BOARDS
+@pytest.mark.parametrize("call", ["machine.lightsleep(1500)", "guard.sleep(1500)"])
+def test_a_light_sleep_has_both_gates_off_and_keeps_the_latches(boot, kind, call):
+    board = boot("DW01H", kind, files=app(f"time.sleep_ms(200)\n{call}\ntime.sleep(9)"))
+    board.set_volts(cell=4.4)
+    assert board.wait_for_gates(False, True, 110_000) is not None
+    board.set_volts(cell=4.2)  # too high to release, too low to trip afresh
+    assert board.wait_for_gates(*OFF, 200_000) is not None
+    assert board.wait_for_gates(False, True, 2e6) == pytest.approx(1_500_000, abs=10_000)
+    board.run_us(50_000)
+    assert (board.gates, board.resets, board.errors) == ((False, True), 0, [])
+
+
+@BOARDS
+def test_a_gate_pin_that_a_program_takes_is_taken_back_and_named(boot, kind):
+    gpio = (load_board(kind) if isinstance(kind, str) else kind).gates["discharge"]
+    body = f"machine.Pin({gpio}, machine.Pin.OUT, value=1)\ntime.sleep_ms(10)\nprint(guard.status()['cause'])"
+    board = boot("DW01H", kind, cell=2.0, files=app(body))
+    assert board.wait_for(lambda: board.gates[1], 200_000)
+    assert board.wait_for_gates(*OFF, 2_000) is not None
+    assert board.wait_for_gates(True, False, 250_000) is not None
+    assert b"a program took over a gate pin" in board.serial_output

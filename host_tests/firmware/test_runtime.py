@@ -44,11 +44,11 @@ def test_event_times_run_on_past_the_wrap_of_the_millisecond_counter(boot):
     queue.ticks_ms = lambda: (ticks_ms() + jump_ms) % 2**30
     for _ in range(3):
         jump_ms += 2**29
-        board.run_us(50_000)
+        board.run_us(150_000)
     board.set_volts(vm=1.5)
     board.run_us(10_000)
-    assert board.modules["cellguard"]._service.events()[-1].time_us == pytest.approx(
-        1000 * (3 * 2**29 + 250), abs=2000
+    assert board.modules["cellguard"].running().events()[-1].time_us == pytest.approx(
+        1000 * (3 * 2**29 + 550), abs=2000
     )
 
 
@@ -166,7 +166,7 @@ def test_a_program_that_never_polls_keeps_the_latest_events_and_counts_the_rest(
         for vm in (1.5, 0):
             board.set_volts(vm=vm)
             board.run_us(10_000)
-    guard = board.modules["cellguard"]._service
+    guard = board.modules["cellguard"].running()
     events = guard.events()
     assert (len(events), guard.status()["events_lost"]) == (1 + 16, 41 - 16)
     assert events[-1].time_s == pytest.approx(0.491, abs=0.0015)

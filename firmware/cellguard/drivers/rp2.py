@@ -138,9 +138,9 @@ class Rp2Driver(BaseDriver):
         self._stop_adc()
         for gpio in self.board["gates"].values():
             output(gpio)
-        pio, programs = self._pio
-        for number, program in enumerate(programs):
-            pio.state_machine(number).active(0)
+        pio, machines, programs = self._pio
+        for machine, program in zip(machines, programs):
+            machine.active(0)
             pio.remove_program(program)
 
     def resume(self, tick: "Callable[[Any], None]") -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _RING_BITS = const(10)
 _RING_BYTES = const(1 << _RING_BITS)
-_SPARE_BYTES = const(128)
+_SPARE_BYTES = const(48)
 _FIRST_ADC_GPIO = const(26)
 _GUARD_FIFO = 0x50200010  # PIO 0's TXF0, on both chips
 
@@ -38,7 +38,7 @@ def make_ring() -> "tuple[bytearray, int]":
     """Memory to hold on to, and the ring's address in it, which DMA needs aligned to the ring's size."""
     misses: list[bytearray] = []  # kept for now, so that each try lands further on
     while True:
-        memory = bytearray(_RING_BYTES + (_SPARE_BYTES if len(misses) < 12 else _RING_BYTES))
+        memory = bytearray(_RING_BYTES + (_SPARE_BYTES if len(misses) < 24 else _RING_BYTES))
         start = -addressof(memory) % _RING_BYTES
         if start + _RING_BYTES <= len(memory):
             return memory, addressof(memory) + start

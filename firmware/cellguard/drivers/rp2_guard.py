@@ -23,7 +23,7 @@ _MOV_ISR_OSR = const(0xA0C7)
 
 
 def start(gates: "dict[str, int]", short_count: int, short_us: int, hang_cycles: int) -> "tuple[Any, ...]":
-    """Both gates are off, and the guard has no pin yet. Gives PIO 0 and the programs, to remove later."""
+    """Both gates are off, and the guard has no pin yet. Gives PIO 0, the machines and their programs."""
     programs = _guard_program(short_count), _dead_man_program()
     guard = StateMachine(0, programs[0])
     # A short begins half a frame before its first sample, on average, and is cut 1 us after its last.
@@ -35,7 +35,7 @@ def start(gates: "dict[str, int]", short_count: int, short_us: int, hang_cycles:
     dead_man.exec(_PULL)
     guard.active(1)
     dead_man.active(1)
-    return PIO(0), programs
+    return PIO(0), (guard, dead_man), programs
 
 
 def _guard_program(short_count: int) -> "Any":
