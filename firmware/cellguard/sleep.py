@@ -39,3 +39,8 @@ def deepsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
     if service := cellguard.running():
         service.stop("deep sleep")
     _machine.deepsleep(*time_ms)
+
+
+def __getattr__(name: str) -> object:
+    """An ESP32's `machine` is itself a Python module that passes most names on, so `*` misses them."""
+    return getattr(_machine, name)
