@@ -21,7 +21,7 @@ _DEAD_TIMER_US = const(25_000)
 _STEADY_MS = const(2_000)  # a fault must stand this long before the gates are borrowed to save it
 _UNLOADED = (
     "parts settings store eventfile scale startup rules transition sampling sensors table protector compat "
-    "commands selftest drivers.rp2_adc drivers.rp2_guard"
+    "launch zero commands selftest drivers.rp2_adc drivers.rp2_guard"
 )
 
 
@@ -46,7 +46,7 @@ class Service:
         self._hang_ms = hang_ms
         self.on_event = on_event
         self.runtime: Runtime | None = None
-        self.cause = ""  # why it is stopped
+        self.cause = ""  # why it is stopped, or why its readings cannot be trusted
         self.queue = EventQueue()
         self._log = EventLog()
         self._changed_ms = 0
@@ -68,26 +68,32 @@ class Service:
             log.boot += 1
         log.watchdog_resets = log.watchdog_resets + 1 if cause == "watchdog" else 0
         self._record(cause)
+        resume = None
         try:
-            self._prepare()
+            resume = self._prepare()
         except Exception as error:
             self.cause = f"cannot start: {error}"
             self._record(self.cause)
         self._save()  # now, while the gates are still off
-        if self.runtime:
-            self.runtime.resume()
+        if resume:
+            self.cause = resume() or ""
         return self.runtime is not None
 
-    def _prepare(self) -> None:
-        from cellguard import settings, startup
+    def _prepare(self) -> "Callable[[], str | None]":
+        from cellguard import settings, startup, zero
 
         chosen = settings.load()
         self._setup.update(startup.summary(self.board, chosen))
         if self._log.watchdog_resets >= _BOOT_LOOP:
             raise RuntimeError("three watchdog resets in a row")
-        self.runtime = startup.build_runtime(self.board, chosen, self.queue, None, self._hang_ms)
+        self.runtime = runtime = startup.build_runtime(self.board, chosen, self.queue, None, self._hang_ms)
         if part := chosen.part:
             self._load_mv, self._short_us = part.discharge_overcurrent_mv, part.short_circuit_us
+            # The check takes 20 ms, which a program on an RP2, whose zero is far better, is spared.
+            worth_it = self._hang_ms == 0 or self.board["driver"] == "esp32"
+            if worth_it and self.board["sense_mohm"] and not self._setup["calibrated"]:
+                return lambda: zero.resume_and_check(runtime, part)
+        return runtime.resume
 
     def stop(self, cause: str = "stopped by the program") -> None:
         """Turn both gates off, and give the timer, ADC and watchdog back."""
@@ -151,7 +157,7 @@ class Service:
         status = self.sample()
         status.update(self._setup)
         status["running"] = runtime is not None and runtime.error is None
-        status["cause"] = runtime.cause if runtime else self.cause
+        status["cause"] = self._with_doubt(runtime.cause) if runtime else self.cause
         status["events_lost"] = self.queue.lost
         status["log_problem"] = self._log.problem
         if runtime:
@@ -197,7 +203,12 @@ class Service:
 
     def _deliver(self) -> None:
         while event := self.queue.take():
+            if event.state and self.runtime:
+                event.cause = self._with_doubt(event.cause)
             self._publish(event)
+
+    def _with_doubt(self, cause: str) -> str:
+        return f"{cause}; {self.cause}" if cause and self.cause else cause or self.cause
 
     def _publish(self, event: Event) -> None:
         self._changed_ms = event.time_us // 1000

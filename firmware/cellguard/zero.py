@@ -1,0 +1,50 @@
+"""Finds an uncalibrated board whose inputs read, with no current, as if one flowed.
+
+Such a board trips on nothing, or never releases. The board unloads this code after its start.
+"""
+
+import time
+
+from cellguard.compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellguard.parts import Part
+    from cellguard.runtime import Runtime
+
+_READINGS = const(8)
+_SETTLE_MS = const(5)  # for the gates to come on, and vm to follow
+_NO_CURRENT_MV = const(6)
+_SHARE = 0.8  # of a threshold: beyond this, noise does the rest
+_WARNING = "{} reads {} mV with no current: run cellguard calibrate"
+
+
+def resume_and_check(runtime: "Runtime", part: "Part") -> str:
+    """Start the tick, and say what is wrong with the zero, if anything. It needs a sense input."""
+    # No current flows before the gates come on. vm is at zero only once they are on, and if still none does.
+    _, sense_mv = _mean_mv(runtime, True)
+    runtime.resume()
+    if not (_usable(sense_mv, part) and _usable(abs(sense_mv), part)):  # the FET checks look both ways
+        return _WARNING.format("sense", sense_mv)
+    time.sleep_ms(_SETTLE_MS)
+    vm_mv, sense_now_mv = _mean_mv(runtime, False)
+    if runtime.state or abs(sense_now_mv - sense_mv) > _NO_CURRENT_MV or _usable(vm_mv, part):
+        return ""
+    return _WARNING.format("vm", vm_mv)
+
+
+def _usable(zero_mv: int, part: "Part") -> bool:
+    return part.charge_overcurrent_mv * _SHARE < zero_mv < part.discharge_overcurrent_mv * _SHARE
+
+
+def _mean_mv(runtime: "Runtime", paused: bool) -> "tuple[int, int]":
+    """Of vm and of sense."""
+    vm_mv = sense_mv = 0
+    for _ in range(_READINGS):
+        time.sleep_ms(1)
+        if paused:
+            runtime.driver.read()
+        runtime.scale()
+        vm_mv += runtime.vm_mv
+        sense_mv += runtime.sense_mv
+    return round(vm_mv / _READINGS), round(sense_mv / _READINGS)
