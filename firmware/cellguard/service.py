@@ -2,7 +2,6 @@
 
 import sys
 
-from cellguard import __version__, reset
 from cellguard.compat import TICKS_MASK, const, ticks_us
 from cellguard.eventlog import EventLog
 from cellguard.eventqueue import EventQueue
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
 
     from cellguard.runtime import Runtime
 
-_BOOT_LOOP = const(3)  # watchdog resets in a row
 _DEAD_TIMER_US = const(25_000)
 _STEADY_MS = const(2_000)  # a fault must stand this long before the gates are borrowed to save it
 _UNLOADED = (
@@ -43,57 +41,22 @@ class Service:
     ) -> None:
         """hang_ms: 0 for the driver's `quick_hang_ms`."""
         self.board = board
-        self._hang_ms = hang_ms
+        self.hang_ms = hang_ms
         self.on_event = on_event
         self.runtime: Runtime | None = None
         self.cause = ""  # why it is stopped, or why its readings cannot be trusted
         self.queue = EventQueue()
-        self._log = EventLog()
+        self.log = EventLog()
         self._changed_ms = 0
-        self._setup: dict[str, Any] = {
-            "version": __version__,
-            "board": board["name"],
-            "part": None,
-            "calibrated": False,
-            "first_connection_lock": False,
-            "reset_cause": "",
-        }
+        self.setup: dict[str, Any] = {}  # what the status says of the version and the settings
+        self.load_mv = self.short_us = 0  # the part's
 
     def start(self) -> bool:
         """Whether it is now protecting. If not, the gates are off and `cause` says why."""
-        log = self._log
-        cause = reset.take_cause()
-        if cause != "restart":
-            self._setup["reset_cause"] = cause
-            log.boot += 1
-        log.watchdog_resets = log.watchdog_resets + 1 if cause == "watchdog" else 0
-        self._record(cause)
-        resume = None
-        try:
-            resume = self._prepare()
-        except Exception as error:
-            self.cause = f"cannot start: {error}"
-            self._record(self.cause)
-        self._save()  # now, while the gates are still off
-        if resume:
-            self.cause = resume() or ""
+        from cellguard.launch import launch
+
+        launch(self)
         return self.runtime is not None
-
-    def _prepare(self) -> "Callable[[], str | None]":
-        from cellguard import settings, startup, zero
-
-        chosen = settings.load()
-        self._setup.update(startup.summary(self.board, chosen))
-        if self._log.watchdog_resets >= _BOOT_LOOP:
-            raise RuntimeError("three watchdog resets in a row")
-        self.runtime = runtime = startup.build_runtime(self.board, chosen, self.queue, None, self._hang_ms)
-        if part := chosen.part:
-            self._load_mv, self._short_us = part.discharge_overcurrent_mv, part.short_circuit_us
-            # The check takes 20 ms, which a program on an RP2, whose zero is far better, is spared.
-            worth_it = self._hang_ms == 0 or self.board["driver"] == "esp32"
-            if worth_it and self.board["sense_mohm"] and not self._setup["calibrated"]:
-                return lambda: zero.resume_and_check(runtime, part)
-        return runtime.resume
 
     def stop(self, cause: str = "stopped by the program") -> None:
         """Turn both gates off, and give the timer, ADC and watchdog back."""
@@ -104,8 +67,8 @@ class Service:
             self.cause = cause
             runtime.driver.close()
             self._deliver()
-            self._record(cause)
-            self._save()
+            self.record(cause)
+            self.save()
 
     def sleep(self, time_ms: int) -> None:
         """Light sleep with both gates off. To go on protecting, use `time.sleep_ms` instead."""
@@ -135,12 +98,12 @@ class Service:
                 unload()
             if (
                 now_ms - self._changed_ms > _STEADY_MS
-                and self._log.may_save(now_ms)
+                and self.log.may_save(now_ms)
                 and self._no_load(runtime)
             ):
                 runtime.pause()
                 try:
-                    self._save()
+                    self.save()
                 finally:
                     runtime.resume()
 
@@ -148,18 +111,18 @@ class Service:
         """Whether no load is running on the cell, so that none notices both gates going off."""
         runtime.scale()
         return bool(
-            runtime.state & DISCHARGE_OFF or (runtime.state & CHARGE_OFF and runtime.vm_mv < self._load_mv)
+            runtime.state & DISCHARGE_OFF or (runtime.state & CHARGE_OFF and runtime.vm_mv < self.load_mv)
         )
 
     def status(self) -> "dict[str, Any]":
         """The latest readings and state, and how the board is set up."""
         runtime = self.runtime
         status = self.sample()
-        status.update(self._setup)
+        status.update(self.setup)
         status["running"] = runtime is not None and runtime.error is None
         status["cause"] = self._with_doubt(runtime.cause) if runtime else self.cause
         status["events_lost"] = self.queue.lost
-        status["log_problem"] = self._log.problem
+        status["log_problem"] = self.log.problem
         if runtime:
             status["short_cut_by"] = runtime.driver.short_cut_by
             status["short_circuit_us"] = self._slowest_short_us(runtime)
@@ -168,9 +131,9 @@ class Service:
     def _slowest_short_us(self, runtime: "Runtime") -> int:
         driver = runtime.driver
         if driver.short_cut_by == "guard":
-            return self._short_us
+            return self.short_us
         # Behind a latch, or with a delay longer than a tick, one reading is not enough.
-        wait_us = self._short_us - (0 if driver.short_cut_by == "latch" else driver.tick_us + driver.lag_us)
+        wait_us = self.short_us - (0 if driver.short_cut_by == "latch" else driver.tick_us + driver.lag_us)
         wait_us = wait_us + runtime.longest_gap_us if wait_us > 0 else 0
         return wait_us + runtime.longest_gap_us + runtime.longest_step_us
 
@@ -192,13 +155,15 @@ class Service:
     def events(self) -> "list[Event]":
         """The event log, oldest first."""
         self._deliver()
-        return self._log.events()
+        return self.log.events()
 
-    def _save(self) -> None:
-        self._log.save(self.queue.uptime_ms())
+    def save(self) -> None:
+        """Only with both gates off."""
+        self.log.save(self.queue.uptime_ms())
         unload()
 
-    def _record(self, cause: str) -> None:
+    def record(self, cause: str) -> None:
+        """Log a start or a stop."""
         self._publish(Event(self.queue.uptime_ms() * 1000, STOPPED, 0, 0, 0, cause))
 
     def _deliver(self) -> None:
@@ -212,6 +177,6 @@ class Service:
 
     def _publish(self, event: Event) -> None:
         self._changed_ms = event.time_us // 1000
-        self._log.add(event)
+        self.log.add(event)
         if self.on_event:
             self.on_event(event)
