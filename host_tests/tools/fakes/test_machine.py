@@ -149,3 +149,11 @@ def test_a_module_that_the_board_lacks_does_not_come_from_the_host(bare):
 def test_time_passes_in_the_barest_loop(bare, loop):
     board = bare("pico", f"machine.WDT(timeout=10)\n{loop}")
     assert (board.resets, board.errors) == (1, [])
+
+
+@pytest.mark.parametrize(("kind", "found"), [("pico", "True"), ("esp32_c3", "False")])
+def test_a_star_import_of_machine_misses_an_esp32s_classes(printed, kind, found):
+    assert printed(kind, "from machine import *\nprint('WDT' in globals(), machine.WDT_RESET)") == [
+        found,
+        "3",
+    ]

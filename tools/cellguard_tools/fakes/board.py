@@ -10,6 +10,7 @@
 import builtins
 import functools
 import math
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -36,6 +37,7 @@ from cellguard_tools.sim.circuit import Path, Pulls
 from cellguard_tools.sim.pack import Pack
 
 _CTRL_A, _CTRL_C = b"\x01", 3
+_NOT_THE_USERS = ("board:lib/cellguard", "board:.frozen/")
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n"
 # A free-running ADC sees the pack in steps. They are this small, unless they would be shorter than this.
 _STEP_V, _STEP_SHARE, _SHORTEST_STEP_US = 0.005, 0.02, 4
@@ -180,7 +182,7 @@ class FakeBoard(Rig):
             builtins.print(*values, **{"file": system["sys"].stdout} | options)
 
         interpreter = Interpreter(
-            self.flash.files,
+            ChainMap(self.flash.files, chip.frozen),
             casts | {"print": show, "open": functools.partial(self.flash.open, cpu)},
             lambda: cpu.read_flash(chip.import_us),
         )
@@ -196,9 +198,7 @@ class FakeBoard(Rig):
             interpreter.run("boot.py")
             interpreter.run("main.py")
 
-        cpu.start(
-            program, lambda name: name.startswith("board:") and not name.startswith("board:lib/cellguard")
-        )
+        cpu.start(program, lambda name: name.startswith("board:") and not name.startswith(_NOT_THE_USERS))
 
     def _report(self, error: BaseException) -> None:
         self.errors.append(error)

@@ -1,6 +1,6 @@
 """What a board asks of its microcontroller."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from cellguard_tools.fakes.cpu import Cpu
 from cellguard_tools.fakes.hardware import Hardware
@@ -14,6 +14,7 @@ class Chip:
     bus: Bus
     cpu: Cpu
     output: Output
+    frozen: ClassVar[dict[str, bytes]] = {}  # Python files that are part of the image
     hardware_timers = 0
     samples_freely = False  # its ADC looks at the inputs between the ticks too
     boot_us = 30_000  # from a reset to boot.py; far less than on a board, to keep tests quick

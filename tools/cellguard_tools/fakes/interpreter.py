@@ -25,6 +25,7 @@ _SHARED = {
 
 # A file of the same name comes before any other built-in module, and a "u" in front gets past that file.
 _NOT_EXTENSIBLE = {"gc", "math", "micropython", "sys", "uctypes"}
+_PATH = ("", ".frozen/", "lib/")
 
 
 class BuiltInModule(ModuleType):
@@ -76,7 +77,7 @@ class Interpreter:
 
     def _find(self, name: str) -> str | None:
         stem = name.replace(".", "/")
-        paths = (f"{folder}{stem}{ending}" for folder in ("", "lib/") for ending in ("/__init__.py", ".py"))
+        paths = (f"{folder}{stem}{ending}" for folder in _PATH for ending in ("/__init__.py", ".py"))
         return next((path for path in paths if path in self._files), None)
 
     def _built_in(self, name: str) -> Any:

@@ -1,6 +1,6 @@
 """An ESP32: which resets let go of the pins, and what holds its callbacks up."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from cellguard_tools.fakes.chip import Chip
 from cellguard_tools.fakes.cpu import Cpu
@@ -15,11 +15,14 @@ from cellguard_tools.fakes.serial import SerialPort, UsbCdc
 _CPU_RESETS = ("cpu_reset", "panic")  # `machine.reset()`, and a watchdog's interrupt
 _BOOT_WITH_PINS_HELD_US = 280_000
 _INTERRUPT_WATCHDOG_MS = 300
+# This port's `machine` is a Python module in front of the built-in one, so `import *` finds next to nothing.
+_MACHINE = b"import umachine as _machine\n__getattr__ = lambda name: getattr(_machine, name)"
 
 
 class Esp32Chip(Chip):
     """Its times are from a model of the ESP32-C3 that runs the stock image."""
 
+    frozen: ClassVar[dict[str, bytes]] = {".frozen/machine.py": _MACHINE}
     collection_us = 3_300
     import_us = 25_000
     open_us = 4_000
