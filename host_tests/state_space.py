@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sheet_rules as spec
 from cellguard.events import fault_names
 from cellguard.protector import ASLEEP, STOPPED
+from cellguard.transition import Transition
 
 NOW_US = 100_000_000
 
@@ -76,6 +77,19 @@ def _verdicts(s, faults):
 
 
 @functools.cache
+def _holding(s, table):
+    """For each region, a bit for each transition whose conditions hold."""
+    columns = [[holds << place for holds in _where(s, conditions)] for place, conditions in enumerate(table)]
+    return list(map(sum, zip(*columns, strict=True)))
+
+
+@functools.cache
+def _where(s, conditions):
+    row = Transition("", *conditions)
+    return [row.holds(*at) for at in regions(s)]
+
+
+@functools.cache
 def _expiries(running, holding):
     """Which timers may have run out. For one that this reading breaks, that it has is the harder case."""
     unbroken = [place for place in running if holding >> place & 1]
@@ -88,9 +102,7 @@ class Explorer:
 
     def __init__(self, s, protector):
         self.sheet, self.protector, self.rows = s, protector, protector.transitions
-        self._holding = [
-            sum(1 << place for place, row in enumerate(self.rows) if row.holds(*at)) for at in regions(s)
-        ]
+        self._holding = _holding(s, tuple(row.conditions for row in self.rows))
         self._readings = {}
         self.holding = functools.cache(self._holding_for)
 
