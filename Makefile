@@ -6,7 +6,7 @@ PART ?= DW01H
 BIN := .venv/bin
 STUBS := 1.28.*
 
-.PHONY: help demo lab flash test test-host verify-rp2040 lint bench image docs clean
+.PHONY: help demo lab site flash test test-host verify-rp2040 lint bench image docs clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-14s %s\n", $$1, $$2}'
@@ -32,6 +32,9 @@ demo: .venv/with-plot  ## take a simulated pack through every protection, and pl
 
 lab: .venv/with-lab  ## open the teaching lab in a browser
 	$(BIN)/cellguard lab
+
+site: .venv/core  ## write the lab as static files into site/, for any web host (needs npm)
+	$(BIN)/python -m cellguard_tools.lab.site site
 
 flash: .venv/core  ## put the firmware on a board: make flash BOARD=pico PART=DW01H [PORT=...]
 	$(BIN)/cellguard flash --board "$(BOARD)" --part "$(PART)" $(if $(PORT),--port "$(PORT)")
@@ -59,15 +62,16 @@ lint: .venv/with-test .venv/with-lint .stubs/rp2 .stubs/esp32  ## ruff, mypy and
 	$(call check_firmware,esp32,rp2)
 	for file in $$(find firmware -name '*.py'); do $(BIN)/mpy-cross -march=armv6m -o .venv/lint.mpy $$file || exit 1; done
 
-bench: .venv/with-verify  ## measure the figures in docs/figures.md: make bench [ONLY=pico]
+bench: .venv/with-bench  ## measure the figures in docs/figures.md: make bench [ONLY=pico]
 	$(BIN)/python -m cellguard_tools.bench $(ONLY)
 
 image: .venv/core  ## download and check the MicroPython image that the emulator runs
 	$(BIN)/python -m cellguard_tools.deploy.image
 
 docs: .venv/with-test  ## refresh the tables and files that follow from the parts and the boards
+	$(BIN)/python -m cellguard_tools.docs firmware/cellguard/parts.py
 	$(BIN)/python -m cellguard_tools.docs README.md docs/*.md boards/*/README.md
 	$(BIN)/python -m cellguard_tools.deploy.packages
 
 clean:  ## remove all that make has made
-	rm -rf .venv .stubs .mypy_cache .pytest_cache .ruff_cache .hypothesis demo.png
+	rm -rf .venv .stubs .mypy_cache .pytest_cache .ruff_cache .hypothesis demo.png site

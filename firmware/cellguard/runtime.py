@@ -32,7 +32,7 @@ BAD_ADC = const(1 << 15)
 TAKEN_PIN = const(1 << 16)
 _SHOWN = const((1 << 12) - 1)
 
-# Copies of TICKS_MASK, COUNT_BITS and two words of the table: MicroPython folds a constant only in its own module.
+# Copies, since MicroPython folds a constant only in its own module.
 _TICKS_MASK = const(0x3FFFFFFF)
 _COUNT_BITS = const(15)
 _SOONEST_US = const(1)

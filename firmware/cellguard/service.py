@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _DEAD_TIMER_US = const(25_000)
 _STEADY_MS = const(2_000)  # a fault must stand this long before the gates are borrowed to save it
 _UNLOADED = (
-    "parts settings store eventfile scale startup rules transition sampling sensors table protector compat "
+    "parts settings store eventfile scale startup rules transition sampling sensors table compat "
     "launch zero commands selftest drivers.rp2_adc drivers.rp2_guard"
 )
 
