@@ -1,6 +1,5 @@
-"""The console on an ESP32, whose tick waits for a full port, a collection and every read of flash."""
+"""The console on an ESP32, whose tick waits for a full port and for every read of flash."""
 
-import gc
 import sys
 
 from machine import mem32
@@ -13,7 +12,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import ModuleType
 
-_GARBAGE_BYTES = const(16_000)  # between collections: the less there is, the shorter each takes
 _UART_BYTES = const(120)  # of the 128 in its FIFO
 _UART_BYTE_US = const(87)  # at 115200 baud
 _S3_GIVES_UP_MS = const(500)
@@ -111,5 +109,4 @@ class C3Serial(UartSerial):
 def prepare(chip: str) -> "tuple[Serial, ModuleType]":
     """Call with the gates off. Gives the port, and the commands with all that they need in memory."""
     commands.read_settings()
-    gc.threshold(_GARBAGE_BYTES)
     return {"esp32c3": C3Serial, "esp32s3": S3Serial}.get(chip, UartSerial)(), commands

@@ -55,13 +55,13 @@ class Watchdog(io.IOBase):
         self._group, self._update = _GROUPS[chip]
         self._listening = False
         self._on_output = (lambda: None, self._give_way)
-        if hang_ms:
+        if hang_ms and hang_ms < SLOW_MS:
             other = os.dupterm(self)
             self._listening = other is None
             if other:
                 os.dupterm(other)
         _silence_the_interrupt_watchdog(chip)
-        self.feed = self._start(min(hang_ms or SLOW_MS, SLOW_MS)).feed
+        self.feed = self._start(hang_ms or SLOW_MS).feed
 
     def _start(self, timeout_ms: int) -> WDT:
         timer = WDT(timeout=timeout_ms)  # this sets the action back to a panic
