@@ -1,5 +1,6 @@
 import itertools
 import json
+from pathlib import Path
 
 import pytest
 
@@ -198,3 +199,13 @@ def test_an_unfit_micropython_is_refused(board, changes, problem):
 )
 def test_machine_code_goes_only_to_a_micropython_that_loads_it(board, mpy, loads):
     assert compatibility.loads_native_code(PICO._replace(mpy=mpy), load_board(board)) == loads
+
+
+def test_an_earlier_versions_boot_script_is_replaced_but_an_edited_one_is_kept(command, tmp_path):
+    earlier = Path(__file__).with_name("boot_0_1_0.txt").read_bytes()
+    for script, kept in ((earlier, False), (earlier + b"import mine\n", True)):
+        disk = Disk(OLD | {"boot.py": script})
+        disk.flash()
+        assert (disk.files["boot.py"], "boot.py.bak" in disk.files) == (NEW["boot.py"], kept)
+        (tmp_path / "boot.py").write_bytes(script)
+        assert command("build", "--board", "pico", "--part", "DW01H", "--out", tmp_path)[0] == 2 * kept

@@ -10,7 +10,7 @@ from cellguard_tools.deploy import uf2
 from cellguard_tools.deploy.arguments import add_target_arguments
 from cellguard_tools.deploy.build import SETTINGS_FILE, board_files, stored_part
 from cellguard_tools.deploy.image import find_image
-from cellguard_tools.deploy.install import merged_settings
+from cellguard_tools.deploy.install import is_earlier, merged_settings
 from cellguard_tools.errors import UserError
 from cellguard_tools.parts import part_from
 from cellguard_tools.userfiles import write_atomically
@@ -91,7 +91,8 @@ def _check_room(folder: Path, files: dict[str, bytes]) -> None:
             raise _in_the_way(path, "is a folder")
         if path.suffix == ".mpy" and path.with_suffix(".py").exists():
             raise _in_the_way(path.with_suffix(".py"), "would hide the compiled module")
-        if path.suffix == ".py" and path.exists() and path.read_bytes() != content:
+        script = path.read_bytes() if path.suffix == ".py" and path.exists() else content
+        if script != content and not is_earlier(script):
             raise _in_the_way(path, "is not this cellguard's")
 
 

@@ -16,6 +16,7 @@ _SCRIPTS = ("boot.py", "main.py")
 # MicroPython looks in the root before /lib.
 _SHADOWS = ("cellguard", "cellguard.py", "cellguard.mpy", "cellguard_board.py", "cellguard_board.mpy")
 _ENTRY = "lib/cellguard/__init__."
+_EARLIER_SCRIPTS = {"48a618f1b8b4fa06"}  # by digest: version 0.1.0's boot.py
 _USES_CELLGUARD = re.compile(rb"^\s*(from\s+|import\s[^#\n]*)cellguard\b", re.MULTILINE)
 
 
@@ -61,7 +62,7 @@ def install(
     for name in _SCRIPTS:
         if name in present and present[name] != digest(files[name]):
             script = remote.read(name)
-            if _statements(script) in ([], _statements(files[name])):
+            if is_earlier(script) or _statements(script) in ([], _statements(files[name])):
                 continue
             if name == "main.py" and (_USES_CELLGUARD.search(script) if keep_main is None else keep_main):
                 del wanted[name]
@@ -86,6 +87,11 @@ def install(
         report(done / len(changed))
         remote.write(path, wanted[path])
     return Outcome(len(changed), "main.py" not in wanted)
+
+
+def is_earlier(script: bytes) -> bool:
+    """Whether an earlier cellguard wrote it, so that it holds nothing of the user's."""
+    return digest(script.replace(b"\r\n", b"\n")) in _EARLIER_SCRIPTS
 
 
 def _statements(script: bytes) -> list[bytes]:
