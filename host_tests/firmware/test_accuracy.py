@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from cellguard_tools.bench.accuracy import calibrate, measure_one
+from cellguard_tools.bench.accuracy import Unit, calibrate, figures, measure_one
 from cellguard_tools.boards import load_board
 from cellguard_tools.fakes import Adc
 from sheets import SHEETS
@@ -72,10 +72,25 @@ def test_field_case_a_gain_error_trips_a_sound_cell_until_the_board_is_calibrate
     assert (rig.gates, rig.ask("status")["cell_mv"]) == (ON, pytest.approx(s.v_cu - 150, abs=3))
 
 
-@pytest.mark.parametrize("seed", [2, 6])  # a DV6240-AALD and a DW01H; `make bench` does 200
+@pytest.mark.parametrize("seed", [2, 6])  # a DV6240-AALD and a DW01H; `make bench` does ten of each part
 def test_calibration_brings_a_flawed_pico_inside_every_window(seed):
-    before, after = ({row.name: row for row in rows} for rows in measure_one("pico", seed))
+    unit = measure_one("pico", seed)
+    before, after = ({row.name: row for row in rows} for rows in (unit.before, unit.after))
     assert not before["overcharge_mv"].passed
     assert [row for row in after.values() if not row.passed] == []
     for name, within_mv in (("overcharge_mv", 10), ("discharge_overcurrent_mv", 3)):
         assert after[name].measured == pytest.approx(after[name].typical, abs=within_mv)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 8])  # parts whose current thresholds are 45, 50 and 150 mV
+def test_calibration_brings_a_flawed_esp32_within_the_best_datasheets_limits(seed):
+    unit = measure_one("esp32_latch", seed)
+    off_mv = {row.name: abs(row.measured - row.typical) for row in unit.after}
+    assert off_mv["overcharge_mv"] <= 15
+    assert max(off_mv["discharge_overcurrent_mv"], off_mv["charge_overcurrent_mv"]) <= 5
+    assert unit.warned or None not in [row.measured for row in unit.before]
+
+
+def test_a_batch_that_measured_nothing_meets_no_target():
+    judged = [figure for figure in figures("esp32_latch", [Unit([], False, [])]) if figure.target]
+    assert (len(judged), all(figure.failed for figure in judged)) == (8, True)

@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FULL_COUNT = const(1 << 15)
+_BOTH_ON = const(3)
 
 
 class Esp32Driver(PortableDriver):
     lag_us = 400
-    noise_counts = (28, 40, 20)  # 4 mV in each read, of which a tick takes two, one and four
+    noise_counts = (28, 20, 20)  # 4 mV in each read: a tick takes two of the cell, and four of what decides
     zero_error_mv = 80  # the bias comes from the rail, and the ADC's reference does not
     quick_hang_ms = 45
     _guard: "Watchdog | None" = None
@@ -44,13 +45,14 @@ class Esp32Driver(PortableDriver):
     def read(self) -> int:
         cell, vm, sense = self._reads
         try:
-            cell_uv, vm_uv = cell() + cell(), vm()
+            cell_uv = cell() + cell()
+            vm_uv = 4 * vm() if self._driven == _BOTH_ON else vm() + vm() + vm() + vm()  # it times releases
             sense_uv = sense() + sense() + sense() + sense()
         except OSError:
             return ADC_FAILED
         counts, vref_mv = self.blocks, self._vref_mv
         counts[0] = cell_uv // 1000 * (_FULL_COUNT // 2) // vref_mv
-        counts[1] = vm_uv // 1000 * _FULL_COUNT // vref_mv
+        counts[1] = vm_uv // 1000 * (_FULL_COUNT // 4) // vref_mv
         counts[2] = sense_uv // 1000 * (_FULL_COUNT // 4) // vref_mv
         # Up to MicroPython 1.28 a failed read gives 0. No pack pulls all three inputs that low.
         if counts[2] < self._floor and max(counts) < self._floor and len(self._adcs) > 2:

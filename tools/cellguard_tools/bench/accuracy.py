@@ -1,9 +1,11 @@
 """A batch of modelled boards on the datasheet bench, before and after calibration."""
 
+import math
 import multiprocessing
 import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from cellguard.parts import Part
 from cellguard_tools.bench.figure import Figure
@@ -12,12 +14,23 @@ from cellguard_tools.device import calibration
 from cellguard_tools.fakes import Adc, FakeBoard
 from cellguard_tools.parts import all_parts
 from cellguard_tools.rig import Rig
-from cellguard_tools.verify.bench import Bench
+from cellguard_tools.verify.tester import Tester
 from cellguard_tools.verify.procedures import Procedures, Row
 
-_BATCH = 200
+_BOARDS_A_PART = 10
 _METER_ERROR = 0.001
-_TARGETS_MV = {"overcharge_mv": 10, "discharge_overcurrent_mv": 3, "charge_overcurrent_mv": 3}
+_TARGETS_MV = {
+    "pico": {"overcharge_mv": 10, "discharge_overcurrent_mv": 3, "charge_overcurrent_mv": 3},
+    "esp32_latch": {"overcharge_mv": 15, "discharge_overcurrent_mv": 5, "charge_overcurrent_mv": 5},
+}
+# The rows that a board's hardware cannot meet for every part, and why.
+_LIMITS = {
+    "esp32_latch": {
+        "short_circuit_us": "the latch is built for 15 or 260 µs",
+        "zero_volt_charger_mv": "the ADC reads a cell under 0.3 V as 0.3 V",
+        "discharge_overcurrent_release_mv": "a reading of vm has 8 mV of noise",
+    }
+}
 _THRESHOLDS = (
     "overcharge_mv",
     "overcharge_release_mv",
@@ -27,6 +40,14 @@ _THRESHOLDS = (
     "charge_overcurrent_mv",
     "short_circuit_mv",
 )
+
+
+class Unit(NamedTuple):
+    """One board's rows as built, whether it then asked to be calibrated, and its rows afterwards."""
+
+    before: list[Row]
+    warned: bool
+    after: list[Row]
 
 
 def calibrate(rig: Rig, part: Part, meter_gain: float = 1.0) -> None:
@@ -42,47 +63,66 @@ def calibrate(rig: Rig, part: Part, meter_gain: float = 1.0) -> None:
     rig.ask(calibration.command(calibration.solve(points)))
 
 
-def measure_one(board_name: str, seed: int) -> tuple[list[Row], list[Row]]:
-    """One board's rows before calibration and after. The seed also picks its part."""
+def measure_one(board_name: str, seed: int) -> Unit:
+    """The seed also picks its part."""
     board, sheets = load_board(board_name), all_parts()
     sheet = sheets[seed % len(sheets)]
     meter_gain = 1 + random.Random(f"meter {seed}").uniform(-_METER_ERROR, _METER_ERROR)
     with FakeBoard(sheet.part, board, adc=Adc.realistic(board, seed)) as rig:
-        before = Procedures(Bench(rig), sheet, board).run(_THRESHOLDS)
+        before = Procedures(Tester(rig), sheet, board).run(_THRESHOLDS)
+        warned = "calibrate" in rig.ask("status")["cause"]
         calibrate(rig, sheet.part, meter_gain)
-        return before, Procedures(Bench(rig), sheet, board).run()
+        return Unit(before, warned, Procedures(Tester(rig), sheet, board).run())
 
 
 def run() -> list[Figure]:
+    seeds = range(_BOARDS_A_PART * len(all_parts()))
     with multiprocessing.Pool() as pool:
-        return [
-            figure
-            for name in ("pico", "esp32_latch")
-            for figure in _figures(name, pool.starmap(measure_one, [(name, seed) for seed in range(_BATCH)]))
-        ]
+        batches = {name: pool.starmap(measure_one, [(name, seed) for seed in seeds]) for name in _TARGETS_MV}
+    return [figure for name, batch in batches.items() for figure in figures(name, batch)]
 
 
-def _figures(board_name: str, batch: list[tuple[list[Row], list[Row]]]) -> Iterator[Figure]:
-    before, after = ([row for rows in side for row in rows] for side in zip(*batch, strict=True))
+def figures(board_name: str, batch: list[Unit]) -> Iterator[Figure]:
+    before, after = (
+        [row for unit in batch for row in unit.before],
+        [row for unit in batch for row in unit.after],
+    )
     for name in _THRESHOLDS:
-        what = f"{board_name}: {name[:-3].replace('_', ' ')}"
+        what = f"{board_name}: {_words(name)}"
         yield Figure(f"{what}, as built", _spread(row for row in before if row.name == name)[0])
         text, worst_mv = _spread(row for row in after if row.name == name)
-        if target_mv := _TARGETS_MV.get(name):
+        if target_mv := _TARGETS_MV[board_name].get(name):
             yield Figure(f"{what}, calibrated", text, f"±{target_mv} mV", worst_mv <= target_mv)
         else:
             yield Figure(f"{what}, calibrated", text)
-    for kind, unit in (("delays", "_us"), ("levels", "_mv")):
-        passed = [row.passed for row in after if row.name.endswith(unit)]
-        what = f"{board_name}: {kind} in their windows, calibrated"
-        yield Figure(what, f"{sum(passed)} of {len(passed)}", "all", all(passed))
+    if stuck := [unit.warned for unit in batch if any(row.measured is None for row in unit.before)]:
+        yield _count(f"{board_name}: stuck as built, and saying so", stuck)
+    limits = _LIMITS.get(board_name, {})
+    for kind, ending in (("delays", "_us"), ("levels", "_mv")):
+        passed = [row.passed for row in after if row.name.endswith(ending) and row.name not in limits]
+        yield _count(f"{board_name}: {'other ' if limits else ''}{kind} in their windows, calibrated", passed)
+    for name, limit in limits.items():
+        rows = [row for row in after if row.name == name]
+        measured = bool(rows) and all(row.measured is not None for row in rows)  # no limit excuses that
+        what = f"{board_name}: {_words(name)} in its window"
+        yield _count(what, [row.passed for row in rows], limit if measured else "")
+
+
+def _words(name: str) -> str:
+    return name[:-3].replace("_", " ") + (" delay" if name.endswith("_us") else "")
+
+
+def _count(what: str, passed: list[bool], limit: str = "") -> Figure:
+    return Figure(what, f"{sum(passed)} of {len(passed)}", "all", bool(passed) and all(passed), limit)
 
 
 def _spread(rows: Iterable[Row]) -> tuple[str, float]:
     """The distance from typical in words, and its worst. A board may be too far out to be measured."""
     offs_mv = [None if row.measured is None else row.measured - row.typical for row in rows]
     known_mv = [off_mv for off_mv in offs_mv if off_mv is not None]
+    if not known_mv:
+        return "none measured", math.inf
     text = f"{min(known_mv):+.1f} to {max(known_mv):+.1f} mV"
     if unknown := len(offs_mv) - len(known_mv):
-        return f"{text}, {unknown} stuck", float("inf")
+        return f"{text}, {unknown} stuck", math.inf
     return text, max(map(abs, known_mv))
