@@ -74,8 +74,10 @@ class Console:
         """Sleep until there is news, or for a tenth of a second."""
         runtime = self.service.runtime
         for _ in range(_IDLE_LOOKS):
+            tick_us = runtime and runtime.last_tick_us
             time.sleep_ms(_IDLE_MS)
-            if self.stream_ms or not runtime or runtime.state != state or self._serial.has_work():
+            quiet = runtime and runtime.state == state and runtime.last_tick_us != tick_us
+            if not quiet or self.stream_ms or self._serial.has_work():
                 return
 
     def status(self, kind: str = "status") -> "Message":
