@@ -6,12 +6,12 @@ They are transitions like the IC's own. Each fault sets SENSOR_FAULT and a bit t
 from cellguard.comparators import DOUBT
 from cellguard.compat import const
 from cellguard.runtime import BAD_ADC, TAKEN_PIN
-from cellguard.states import CHARGE_OFF, DISCHARGE_OFF, EITHER_OFF, SENSOR_FAULT, STOPPED
-from cellguard.transition import CELL, SENSE, VM, Transition, above, at_least, at_most, below
+from cellguard.states import CHARGE_OFF, DISCHARGE_OFF, EITHER_OFF, SENSOR_FAULT, STOPPED, ZERO_VOLT
+from cellguard.transition import CELL, PACK, SENSE, VM, Transition, above, at_least, at_most, below
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
     from cellguard.scale import Scale
     from cellguard.transition import Condition
@@ -23,7 +23,10 @@ _SENSE_RAIL = const(1 << 21)
 _COLLAPSE = const(1 << 22)
 _VM_OPEN = const(1 << 23)
 _DISCHARGE_FET = const(1 << 24)
-_CHARGE_FET = const(1 << 25)  # the last bit that is free is 1 << 28
+_CHARGE_FET = const(1 << 25)
+_BACKWARDS = const(1 << 26)
+_REVIVING = const(1 << 27)  # what looks like a charger has lately been on a cell that reads 0 V
+_PULSE = const(1 << 28)  # a charger has just ended ZERO_VOLT. This is the last bit that is free
 CAUSES = {
     BAD_ADC: "the ADC stopped or lost samples",
     TAKEN_PIN: "a program took over a gate pin",
@@ -34,6 +37,7 @@ CAUSES = {
     _VM_OPEN: "the vm input is open, or a FET does not turn on",
     _DISCHARGE_FET: "the discharge FET does not turn off",
     _CHARGE_FET: "the charge FET does not turn off",
+    _BACKWARDS: "the cell is in backwards, or takes no charge",
 }
 
 _LIVE_MV = const(1500)  # a real cell takes far longer than _COLLAPSE_US to fall from here
@@ -46,6 +50,13 @@ _OPEN_US = const(20_000)  # time for vm to settle after a gate turns on
 _RAIL_US = const(3_000)  # a motor that is cut off holds vm at its rail for half as long
 _FLOWING_US = const(50_000)  # long after any inductance has run down
 _RECOVERY_US = const(200_000)
+_PULSE_US = const(100_000)
+_DIODE_MV = const(250)  # any charging current puts more than this across the discharge FET's body diode
+_LIFTING_MA = const(
+    800
+)  # through its own 50 mohm and the fuse, this lifts even a 0 V cell off the ADC's rail
+_LIFT_US = const(1_000)
+_PATIENCE_US = const(10_000_000)
 
 
 def _FETS(cell_mv: float, vm_mv: float, sense_mv: float) -> float:
@@ -113,3 +124,30 @@ def sense_checks(sense: "Scale", load_mv: int, flowing_mv: int) -> "Iterator[Tra
     yield _recovery(
         _DISCHARGE_FET | _CHARGE_FET, (SENSE, at_most, flowing_mv), (SENSE, at_least, -flowing_mv)
     )
+
+
+def revival_checks(
+    rows: "Iterable[Transition]", cell: "Scale", sense_mohm: "float | None"
+) -> "Iterator[Transition]":
+    """The rows of a part with 0 V charging, changed for a gate that is only on or off; then their checks.
+
+    A reversed cell reads 0 V, and with a load on the pack it pulls vm down just as a charger does.
+    Only current tells the two apart: it lifts a cell that is really empty.
+    """
+    for row in rows:
+        if row.clears == ZERO_VOLT and row.conditions[0][0] is PACK:
+            row.sets = _PULSE
+        elif row.sets == ZERO_VOLT:
+            row.unless |= _PULSE  # a gate that is on hides the charger's voltage, and would chatter
+        yield row
+    yield Transition("look again", delay_us=_PULSE_US, clears=_PULSE)
+
+    flat = (CELL, at_most, cell.low_mv)
+    yield Transition("charger", flat, (VM, below, -_DIODE_MV), sets=_REVIVING)
+    yield Transition("no charger", (VM, above, -_DIODE_MV), delay_us=_PULSE_US, clears=_REVIVING)
+    if sense_mohm:
+        lifting_mv = round(_LIFTING_MA * sense_mohm / 1000)
+        yield _fault(_BACKWARDS, _LIFT_US, flat, (SENSE, below, -lifting_mv), within=_REVIVING)
+    # Not by `_fault`, whose doubt would keep the gate off all that time.
+    yield Transition("flat", flat, delay_us=_PATIENCE_US, within=_REVIVING, sets=SENSOR_FAULT | _BACKWARDS)
+    yield _recovery(_BACKWARDS, (CELL, above, cell.low_mv))

@@ -48,15 +48,18 @@ def build_runtime(
     driver.hang_ms = driver.quick_hang_ms if hang_ms == 0 else hang_ms
 
     load_mv = part.discharge_overcurrent_mv
+    flowing_mv = min(load_mv, _CALIBRATED_ZERO_MV if "sense" in corrections else driver.zero_error_mv)
     rows = list(sensors.driver_checks())
+    ic_rows = sampling.as_sampled(
+        rules.transitions(part, settings.first_connection_lock, True, has_sense), driver
+    )
     if board["sensor_checks"]:
         rows += sensors.input_checks(cell, vm, load_mv, has_sense)
         if has_sense:
-            flowing_mv = _CALIBRATED_ZERO_MV if "sense" in corrections else driver.zero_error_mv
-            rows += sensors.sense_checks(sense, load_mv, min(flowing_mv, load_mv))
-    rows += sampling.as_sampled(
-        rules.transitions(part, settings.first_connection_lock, True, has_sense), driver
-    )
+            rows += sensors.sense_checks(sense, load_mv, flowing_mv)
+        if part.zero_volt_charging:
+            ic_rows = sensors.revival_checks(ic_rows, cell, board["sense_mohm"])
+    rows += ic_rows
     if not has_sense:
         rows += sampling.settling(part.short_circuit_mv)
 

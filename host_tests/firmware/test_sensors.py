@@ -103,12 +103,16 @@ def test_the_datasheets_own_steps_are_no_fault(boot, part):
     assert "sensor_fault" not in faults_seen(board)
 
 
-@EVERY_PART
 @pytest.mark.parametrize("kind", ["pico", "esp32"])
-@pytest.mark.parametrize("cell_ohm", [0.02, 0.12])
+@pytest.mark.parametrize(
+    ("part", "cell_ohm"),  # the weakest cell that still takes sense past the part's threshold
+    [(part, 0.12 if parts.find(part).short_circuit_mv <= 1000 else 0.07) for part in parts.names()]
+    + [("DW01H", 0.02), ("DV6240-AALD", 0.02)],
+)
 def test_a_real_short_is_a_short_even_if_it_flattens_the_cell(boot, part, kind, cell_ohm):
     pack = pack_for(load_board(kind), Cell.fixed(3.7, cell_ohm))
     board = boot(part, kind, pack=pack)
+    assert 3700 * 0.05 / (cell_ohm + 0.051) > parts.find(part).short_circuit_mv
     pack.plug("short", Short(0.001))
     assert board.wait_for_gates(True, False, 1_500) is not None
     board.run_us(300_000)
@@ -128,6 +132,59 @@ def test_a_load_that_drags_a_weak_supply_to_nothing_is_an_overcurrent(boot, kind
 def test_a_really_empty_cell_is_no_fault(boot, kind):
     board = boot("DW01H", kind, cell=0.0, vm=-1.5)
     assert (board.gates, faults_seen(board)) == ((True, False), {"overdischarge"})
+
+
+def with_reversed_cell(board, off_vm, on_vm, on_sense, duration_us):
+    """The readings that ngspice gives, as the charge gate goes on and off. Gives the time that it was on."""
+    on_us, end_us = 0, board.time_us + duration_us
+    while board.time_us < end_us:
+        on, start_us = board.gates[0], board.time_us
+        board.set_volts(cell=0.017, vm=on_vm if on else off_vm, sense=on_sense if on else 0)
+        board.run_us(end_us - start_us, until_change=True)
+        on_us += on * (board.time_us - start_us)
+    return on_us
+
+
+@pytest.mark.parametrize("kind", ["pico", "esp32"])
+@pytest.mark.parametrize("part", ["DW01H", "DP8261-SCB"])
+@pytest.mark.parametrize("readings", [(-3.8, -2.13, -1.35), (-3.0, -0.72, -0.055)], ids=["short", "2 ohm"])
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_a_reversed_cell_is_cut_off_at_once_and_until_it_is_put_right(
+    boot, kind, part, readings, from_the_start
+):
+    board = boot(part, kind, cell=0.017)
+    if from_the_start:
+        board.reset()
+    assert 0 < with_reversed_cell(board, *readings, 500_000) < 5_000
+    assert (board.gates, "backwards" in board.ask("status")["cause"]) == (OFF, True)
+    board.set_volts(cell=3.7, vm=0)
+    assert board.wait_for_gates(*ON, 300_000) is not None
+
+
+def test_a_reversed_cell_with_a_light_load_is_found_by_never_rising(boot):
+    board = boot("DW01H", cell=0.017)
+    with_reversed_cell(board, -3.8, -0.6, -0.005, 10_100_000)
+    assert (board.gates, "backwards" in board.ask("status")["cause"]) == (OFF, True)
+
+
+@pytest.mark.parametrize("kind", ["pico", "pico_lite", "esp32"])
+def test_an_empty_cell_is_charged_steadily_and_the_console_still_answers(boot, kind):
+    pack = pack_for(load_board(kind), Cell.fixed(0.35, 0.05))
+    pack.plug("charger", Charger(1.0, 4.2))
+    board = boot("DW01H", kind, pack=pack)
+    board.run_us(1_000_000)
+    assert len(board.history) < 25
+    assert "sensor_fault" not in board.ask("status", 100_000)["faults"]
+    pack.unplug("charger")
+    board.run_us(110_000)
+    assert board.gates == OFF
+
+
+def test_no_cell_and_no_charger_is_no_fault_however_long_ago_a_charger_was_there(boot):
+    board = boot("DW01H", cell=0.0, vm=-4.2)
+    board.set_volts(vm=0.1)
+    board.run_us(10_500_000)
+    assert "sensor_fault" not in board.ask("status")["faults"]
 
 
 def test_a_cell_that_runs_down_to_nothing_is_no_fault(boot):
