@@ -47,7 +47,7 @@ def test_the_picos_firmware_config():
 def test_every_built_in_board_takes_every_part_and_is_plain_data(name):
     board = load_board(name)
     for part in parts.names():
-        board.check_part(parts.find(part))
+        assert board.serves(parts.find(part)) or name == "pico_lite"
     config = board.firmware_config()
     assert json.loads(json.dumps(config)) == config
     assert (config["name"], config["sensor_checks"]) == (name, name != "pico_desk")
@@ -173,6 +173,8 @@ def test_a_folder_is_a_board(tmp_path):
         ("pico", "reference_v = 3270", "at most"),
         ("esp32", "regulator_pin = 23", "only a Pico"),
         ("esp32", "reference_v = 3.27", "a reference of its own"),
+        ("pico_lite", "pulls.up = 12", "up"),
+        ("pico_lite", "adc.sense = false", "the lite circuit needs"),
         ("pico", "version = 2", "newer"),
         ("pico_desk", "pulls.up = 3", "down is missing"),
         ("pic0", "", "did you mean pico"),

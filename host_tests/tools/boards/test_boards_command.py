@@ -46,7 +46,7 @@ def test_a_users_board_inherits_no_claim_even_under_a_built_in_name(command, tmp
 def test_the_list_and_one_board(command):
     assert "Nothing has run on a physical board" in command("boards")[1]
     assert "GP28 (pin 34)" in command("boards", "pico")[1]
-    assert "not for DV6240-AABD" in command("boards", "mcp2221")[1]
+    assert "only for CM1006-HC, DP8231-SAC" in command("boards", "mcp2221")[1]
 
 
 def test_a_part_is_checked_against_the_board(command, tmp_path):
@@ -78,3 +78,22 @@ def test_a_drawing_that_is_refused_changes_no_file(command, tmp_path, line, targ
 
 def test_a_drawing_needs_a_board(command, tmp_path):
     assert command("boards", "--schematic", tmp_path / "all.svg")[0] == 2
+
+
+def test_the_builders_files_are_written_together(command, tmp_path):
+    bom, netlist = tmp_path / "a.csv", tmp_path / "a.net"
+    assert command("boards", "pico_lite", "--bom", bom, "--netlist", tmp_path / "a.txt")[0] == 2
+    assert not bom.exists()
+    assert command("boards", "pico_lite", "--bom", bom, "--netlist", netlist)[0] == 0
+    assert "100 mΩ" in bom.read_text("utf-8-sig")
+    assert netlist.read_text("utf-8").startswith("(export")
+
+
+def test_only_the_desk_demo_has_a_breadboard(command, tmp_path):
+    assert "use --schematic" in command("boards", "pico", "--breadboard", tmp_path / "a.svg")[2]
+    assert command("boards", "pico_desk", "--breadboard", tmp_path / "a.svg")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["", "pico", "mcp2221"])
+def test_the_tables_fit_a_wide_terminal(command, name):
+    assert max(map(len, command("boards", *name.split())[1].splitlines())) <= 132

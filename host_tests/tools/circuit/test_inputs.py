@@ -10,6 +10,7 @@ from cellguard_tools.circuit import components as c
 from cellguard_tools.circuit.measure import pin_levels, reading_mv, run
 from cellguard_tools.circuit.netlist import Setup, netlist
 from cellguard_tools.circuit.ngspice import simulate
+from cellguard_tools.circuit.ratings import exceeded
 
 pytestmark = pytest.mark.usefixtures("needs_ngspice")
 
@@ -25,21 +26,7 @@ def forced(board, setup, net, start_v, stop_v, circuit=None):
 
 def overstressed(board, result):
     """The pins and parts that leave their absolute maximum ratings anywhere in a result."""
-    limits = [(pin, pin, "3V3", 0.3) for pin in board.pins()]
-    limits += [(pin, "GND", pin, 0.3) for pin in board.pins()]
-    for each in c.components(board):
-        ref, nets = each.ref, each.nets
-        if each.is_fet:
-            limits += [(ref, nets[1], nets[2], 20), (ref, nets[2], nets[1], 20), (ref, nets[0], nets[2], 30)]
-        elif each.value == c.NPN:
-            limits += [(ref, nets[2], nets[1], 6), (ref, nets[0], nets[2], 40)]
-        elif each.value == c.PNP:
-            limits += [(ref, nets[1], nets[2], 5), (ref, nets[2], nets[0], 40)]
-        elif each.value == c.OP_AMP:
-            limits += [(ref, nets[0], "3V3", 1.0), (ref, "GND", nets[0], 1.0)]
-        elif each.value == c.COMPARATOR:
-            limits += [(ref, "GND", nets[0], 0.3)]
-    return {name for name, high, low, most_v in limits if max(result.volts(high, low)) > most_v}
+    return {each.ref for each in exceeded(board, c.components(board), result)}
 
 
 @FRONT_ENDS

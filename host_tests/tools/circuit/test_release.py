@@ -36,8 +36,17 @@ CAUSES = {
 # The part, its fault, the cell's volts afterwards, and with what attached both gates must then be on.
 CASES = [
     *((name, "normal", 3.8, ANYTHING) for name in parts.names()),
-    *((name, fault, 3.8, "nothing charger") for name in parts.names() for fault in ("overcurrent", "short")),
-    *((name, "charge overcurrent", 3.8, NO_CHARGER) for name in parts.names() if name != "DW01H"),
+    *(
+        # A BQ2970 lets go at 1 V across the load, which the pull-down gives 10 kΩ. `boards` warns of it.
+        (name, fault, 3.8, "10k nothing charger" if name.startswith("BQ") else "nothing charger")
+        for name in parts.names()
+        for fault in ("overcurrent", "short")
+    ),
+    *(
+        (name, "charge overcurrent", 3.8, NO_CHARGER)
+        for name in parts.names()
+        if parts.find(name).charge_overcurrent_us
+    ),
     ("DV6240-AALD", "overcharge", 4.35, "load 10k"),
     ("DV6240-AALD", "overcharge", 3.8, NO_CHARGER),
     ("DW01H", "overcharge", 4.2, "load 10k"),
@@ -100,8 +109,9 @@ def test_vm_agrees_with_the_pack_and_gives_the_right_decision(board, name, fault
         ic = tripped(name, fault)
         readings = readings_mv(board.name, outputs_of(ic), cell_v, attached)
         assert readings[1] == pack_vm_mv(board, outputs_of(ic), cell_v, attached), attached
-        for now_us in (2_000_000, 4_000_000) if fault == "normal" else (2_000_000,):
-            ic.step(now_us, *readings)
+        for now_us in (2_000_000, 4_000_000) if fault == "normal" else (2_000_000, 2_013_000):
+            if fault == "normal" or ic.state:  # once it has released, the readings are others
+                ic.step(now_us, *readings)
         if ic.charge and ic.discharge:
             released.add(attached)
     assert released == set(releasing.split())

@@ -8,17 +8,11 @@ from cellguard import parts
 from cellguard_tools.boards import load_board
 from cellguard_tools.circuit.measure import pin_levels, run, short_circuit
 from cellguard_tools.circuit.netlist import Setup
+from cellguard_tools.parts import load_part
 
 pytestmark = pytest.mark.usefixtures("needs_ngspice")
 
 PICO, LATCH = load_board("pico"), load_board("esp32_latch")
-WINDOWS_US = {
-    "DV6240": (150, 350),
-    "DW01H": (0, 50),
-    "DP8261": (150, 450),
-    "DP8231": (150, 450),
-    "CM1006": (125, 500),
-}
 HIGH_V, LOW_V = 0.75 * 3.3, 0.25 * 3.3  # an ESP32 input
 
 
@@ -30,8 +24,10 @@ def test_the_circuit_adds_less_than_10_us_to_the_parts_delay(name):
 
 @pytest.mark.parametrize("name", parts.names())
 def test_the_latch_cuts_a_short_inside_the_window_and_says_so(name):
-    short = short_circuit(LATCH, parts.find(name))
-    least_us, most_us = WINDOWS_US[name.split("-")[0]]
+    sheet = load_part(name)
+    reachable = sheet.part.short_circuit_mv <= 1000
+    short = short_circuit(LATCH if reachable else replace(LATCH, shunt_mohm=150), sheet.part)
+    least_us, most_us = sheet.bounds("short_circuit_us")
     assert least_us < short.zero_current_us < most_us
     assert short.result.final_v("gates.discharge") > HIGH_V  # the firmware has done nothing yet
     assert short.result.final_v("latch.tripped") > HIGH_V

@@ -22,6 +22,8 @@ def check_board(board: Board) -> None:
         raise UserError(f"the {chip.title} measures against a reference of its own: leave reference_v out")
     if board.latch and (board.driver != "esp32" or "sense" not in board.adc):
         raise UserError("latch needs the esp32 driver and adc.sense")
+    if board.circuit == "lite" and (board.latch or not board.pulls or "sense" not in board.adc):
+        raise UserError("the lite circuit needs adc.sense and pulls.down, and has no latch")
     watched = "sense" if "sense" in board.adc else "vm"
     if board.driver == "rp2" and board.adc[watched].gpio != max(each.gpio for each in board.adc.values()):
         raise UserError(f"adc.{watched} must be on the highest ADC pin in use, for the short-circuit guard")

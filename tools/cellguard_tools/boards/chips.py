@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from cellguard_tools.circuit.wiring import Module
+
 
 @dataclass(frozen=True)
 class Chip:
@@ -90,3 +92,24 @@ CHIPS = {
     # Blinka reaches only two of a u2if Pico's ADC pins.
     "u2if": replace(_RP2040, title="u2if Pico", driver="blinka", adc_pins=(26, 27)),
 }
+
+_PICO = ("Raspberry Pi Pico H", "Raspberry Pi", "SC0917")
+_SOLD_AS = {
+    "rp2040": _PICO,
+    "rp2350": ("Raspberry Pi Pico 2", "Raspberry Pi", "SC1631"),
+    "esp32": ("ESP32-DevKitC", "Espressif", "ESP32-DevKitC-32E"),
+    "esp32s3": ("ESP32-S3-DevKitC-1", "Espressif", "ESP32-S3-DevKitC-1-N8R8"),
+    "esp32c3": ("ESP32-C3-DevKitM-1", "Espressif", "ESP32-C3-DevKitM-1"),
+    "mcp2221": ("MCP2221A breakout", "Adafruit", "4471"),
+    "u2if": _PICO,
+}
+_WITH_RADIO = {
+    "rp2040": ("Raspberry Pi Pico WH", "Raspberry Pi", "SC0919"),
+    "rp2350": ("Raspberry Pi Pico 2 W", "Raspberry Pi", "SC1633"),
+}
+
+
+def module(chip: str, radio: bool) -> Module:
+    """The usual board with that chip on it."""
+    sold_as = (_SOLD_AS | _WITH_RADIO if radio else _SOLD_AS)[chip]
+    return Module(*sold_as, CHIPS[chip].pin_prefix, CHIPS[chip].header)

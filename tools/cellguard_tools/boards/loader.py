@@ -8,7 +8,7 @@ from typing import Any
 
 from cellguard_tools.boards.board import VREF_V, Board, Channel, Resistors
 from cellguard_tools.boards.checks import check_board
-from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.boards.chips import CHIPS, module
 from cellguard_tools.errors import UserError, unknown
 from cellguard_tools.resources import BOARDS_DIR
 from cellguard_tools.userfiles import Table, read_toml
@@ -89,23 +89,26 @@ def _board(top: Table, path: Path) -> Board:
     inputs.allow("cell", "vm", "sense")
     nodes = ("cell", "vm", "sense") if _fitted(inputs, "sense") else ("cell", "vm")
     adc = {node: _channel(inputs, node, resistors) for node in nodes}
-    circuit = top.choice("circuit", ("reference", "desk"), "reference")
-    if circuit == "reference" and any((c.gain, c.offset_v) != resistors.scale(n) for n, c in adc.items()):
+    circuit = top.choice("circuit", ("reference", "lite", "desk"), "reference")
+    pulls = _optional_pins(top, "pulls", *(("down",) if circuit == "lite" else ("up", "down")))
+    regulator_pin = _regulator_pin(top)
+    if circuit != "desk" and any((c.gain, c.offset_v) != resistors.scale(n) for n, c in adc.items()):
         circuit = "custom"
     return Board(
         name=name,
         title=top.text("title", name),
         chip=chip,
+        module=module(chip, radio=regulator_pin == "WL_GPIO1"),
         driver=top.choice("driver", ("rp2", "esp32", "portable", "blinka"), CHIPS[chip].driver),
         circuit=circuit,
         adc=adc,
         gates=_gates(top.table("gates")),
-        pulls=_optional_pins(top, "pulls", "up", "down"),
+        pulls=pulls,
         latch=_optional_pins(top, "latch", "tripped", "arm") or None,
         resistors=resistors,
         shunt_mohm=_milliohms(top),
         reference_v=top.quantity("reference_v", "V", VREF_V, least=1.8, most=3.6),
-        regulator_pin=_regulator_pin(top),
+        regulator_pin=regulator_pin,
     )
 
 

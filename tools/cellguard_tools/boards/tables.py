@@ -4,20 +4,12 @@ from collections.abc import Sequence
 
 from cellguard_tools.boards.board import Board
 from cellguard_tools.boards.chips import CHIPS
+from cellguard_tools.boards.fit import short_warning
 from cellguard_tools.boards.windows import verdicts
+from cellguard_tools.circuit.wiring import ROLES
+from cellguard_tools.parts.catalogue import all_parts
 from cellguard_tools.parts.tables import Rows
 
-ROLES = {
-    "adc.cell": "reads cell",
-    "adc.vm": "reads vm",
-    "adc.sense": "reads sense",
-    "gates.charge": "charge",
-    "gates.discharge": "discharge",
-    "pulls.up": "pull up",
-    "pulls.down": "pull down",
-    "latch.tripped": "tripped",
-    "latch.arm": "arm",
-}
 _DIGITAL = {
     "gates.charge": "high turns charging on",
     "gates.discharge": "high turns discharging on",
@@ -47,9 +39,40 @@ def windows(board: Board) -> Rows:
     for fault, verdict in verdicts(board).items():
         inside = verdict.summary
         if inside not in ("yes", "no"):
-            inside = f"not for {', '.join(verdict.late_for)}"
+            few_in_time = len(verdict.in_time_for) < len(verdict.late_for)
+            names = verdict.in_time_for if few_in_time else verdict.late_for
+            inside = f"{'only' if few_in_time else 'not'} for {named(names)}"
         rows.append([fault.replace("_", " ").capitalize(), verdict.timed_by, verdict.known_from, inside])
     return rows
+
+
+def cautions(board: Board) -> list[str]:
+    """Which of the built-in parts the board refuses, and which short thresholds it cannot reach."""
+    refused = [sheet.name for sheet in all_parts() if not board.serves(sheet.part)]
+    out_of_reach = [
+        sheet.name for sheet in all_parts() if sheet.name not in refused and short_warning(board, sheet.part)
+    ]
+    found = []
+    if refused:
+        found.append(f"It refuses {named(refused)}.")
+    if out_of_reach:
+        found.append(
+            f"A poor short may not reach the threshold of {named(out_of_reach)}, "
+            "and is then cut as an overcurrent."
+        )
+    return [f"{' '.join(found)} `cellguard boards {board.name} --part PART` says more."] if found else []
+
+
+def named(names: Sequence[str]) -> str:
+    """A family that is there whole is named once."""
+    families: dict[str, list[str]] = {}
+    for sheet in all_parts():
+        families.setdefault(sheet.family, []).append(sheet.name)
+    shown = []
+    for family, members in families.items():
+        among = [name for name in members if name in names]
+        shown += [f"every {family}"] if among == members and len(among) > 2 else among
+    return ", ".join(shown)
 
 
 def pins(board: Board) -> Rows:

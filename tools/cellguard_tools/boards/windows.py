@@ -10,55 +10,80 @@ from cellguard_tools.parts.catalogue import all_parts
 
 EMULATED, FAKES, CIRCUIT, ESTIMATE = "emulated chip", "host fakes only", "circuit simulation", "estimate"
 
-_TICK_US = 1000
+_TICK_US = {"rp2": 800, "esp32": 1000, "portable": 1000}
+_TICK_WORK_US = 300
 _USB_EXCHANGE_US = 2000
+_GUARD_LATE_US = 10
+_LATCH_STEP = 1.1  # half a step between two capacitor values
 
 
 @dataclass(frozen=True)
 class Verdict:
     timed_by: str
     late_for: tuple[str, ...]  # the built-in parts whose window it misses
-    of_parts: int  # how many have this protection
-    known_from: str
+    in_time_for: tuple[str, ...]
+    known_from: str  # the run that checks the calculation
+
+    @property
+    def of_parts(self) -> int:
+        """How many of the parts that the board takes have this protection."""
+        return len(self.late_for) + len(self.in_time_for)
 
     @property
     def summary(self) -> str:
-        if len(self.late_for) == self.of_parts:
+        if not self.in_time_for:
             return "no"
-        return f"{self.of_parts - len(self.late_for)} of {self.of_parts} parts" if self.late_for else "yes"
+        return f"{len(self.in_time_for)} of {self.of_parts} parts" if self.late_for else "yes"
 
 
 def verdicts(board: Board) -> dict[str, Verdict]:
     """By the name of the fault. Nothing has been run on a board of the user's own, so all is an estimate."""
     built_in = board in all_boards()
+    served = [sheet for sheet in all_parts() if board.serves(sheet.part)]
     found = {}
     for field in parts.DELAYS:
         fault = field.removesuffix("_us")
-        timed_by, known_from = _timing(board, fault)
-        sheets = [sheet for sheet in all_parts() if getattr(sheet.part, field) is not None]
+        sheets = [sheet for sheet in served if getattr(sheet.part, field) is not None]
         late_for = tuple(
             sheet.name
             for sheet in sheets
-            if timed_by in ("1 ms tick", "USB loop")
-            and _latest_us(board, getattr(sheet.part, field)) > (sheet.limits[field][1] or math.inf)
+            if latest_us(board, fault, getattr(sheet.part, field)) > (sheet.limits[field][1] or math.inf)
         )
-        found[fault] = Verdict(timed_by, late_for, len(sheets), known_from if built_in else ESTIMATE)
+        in_time_for = tuple(sheet.name for sheet in sheets if sheet.name not in late_for)
+        known_from = _known_from(board, fault) if built_in else ESTIMATE
+        found[fault] = Verdict(_timed_by(board, fault), late_for, in_time_for, known_from)
     return found
 
 
-def _timing(board: Board, fault: str) -> tuple[str, str]:
-    if board.driver == "blinka":
-        return "USB loop", ESTIMATE
-    known_from = EMULATED if board.name == "pico" else FAKES  # the emulator runs only the plain Pico's image
-    if fault == "short_circuit" and board.latch:
-        return "latch", CIRCUIT
-    return "PIO guard" if fault == "short_circuit" and board.driver == "rp2" else "1 ms tick", known_from
-
-
-def _latest_us(board: Board, delay_us: int) -> int:
-    """A fault is seen up to a period late, is timed in whole periods, and then the gate must be written."""
-    if board.driver == "blinka":
+def latest_us(board: Board, fault: str, delay_us: int) -> float:
+    """When the gate is off at the latest, calculated."""
+    timed_by = _timed_by(board, fault)
+    if timed_by == "PIO guard":
+        return delay_us + _GUARD_LATE_US
+    if timed_by == "latch":
+        return delay_us * _LATCH_STEP + _GUARD_LATE_US
+    # A fault is seen up to a period late, is timed in whole periods, and then the gate must be written.
+    if timed_by == "USB loop":
         period_us, write_us = _USB_EXCHANGE_US * len(board.adc), _USB_EXCHANGE_US
     else:
-        period_us, write_us = _TICK_US, 0
+        period_us, write_us = _TICK_US[board.driver], _TICK_WORK_US
     return period_us * (1 + math.ceil(delay_us / period_us)) + write_us
+
+
+def _timed_by(board: Board, fault: str) -> str:
+    if board.driver == "blinka":
+        return "USB loop"
+    if fault == "short_circuit" and board.latch:
+        return "latch"
+    if fault == "short_circuit" and board.driver == "rp2":
+        return "PIO guard"
+    return f"{_TICK_US[board.driver] / 1000:g} ms tick"
+
+
+def _known_from(board: Board, fault: str) -> str:
+    """Where host_tests/tools/boards/test_windows.py times this protection on this board."""
+    if board.driver == "blinka":
+        return ESTIMATE
+    if _timed_by(board, fault) == "latch":
+        return CIRCUIT
+    return EMULATED if board.name in ("pico", "pico_lite") else FAKES

@@ -6,12 +6,14 @@ Ground is the cell's negative terminal. A net named as in the board file, such a
 from dataclasses import dataclass
 
 from cellguard.parts import Part
-from cellguard_tools.boards import Board
-from cellguard_tools.boards.board import VREF_V
+from cellguard_tools.circuit.wiring import LITE_GATE_OHM, VREF_V, Wiring
 from cellguard_tools.units import format_quantity
 
 POWER_FET, SMALL_FET, NPN, PNP = "IRLB8721", "2N7000", "2N3904", "2N3906"
 DIODE, SCHOTTKY, OP_AMP, COMPARATOR = "1N4148", "BAT85", "MCP6002", "LM393"
+DUAL_FET, ZENER, RECTIFIER = "FS8205A", "1N5245B", "UF5401"
+LATCH_PF_PER_US = 40  # C5 charges through R30 to half the supply
+_E12 = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,16 @@ class Component:
 
     @property
     def kind(self) -> str:
-        return self.ref.rstrip("AB").rstrip("0123456789")
+        return self.package_ref.rstrip("0123456789")
+
+    @property
+    def package_ref(self) -> str:
+        """U1A and U1B are the halves of one U1."""
+        return self.ref.rstrip("AB")
 
     @property
     def is_fet(self) -> bool:
-        return self.value in (POWER_FET, SMALL_FET)
+        return self.value in (POWER_FET, SMALL_FET, DUAL_FET)
 
     @property
     def marking(self) -> str:
@@ -47,12 +54,14 @@ def _c(ref: str, value: float | str, nets: str, setting: float = 0.5) -> Compone
     return Component(ref, value, tuple(nets.split()), setting)
 
 
-def components(board: Board, part: Part | None = None) -> list[Component]:
+def components(board: Wiring, part: Part | None = None) -> list[Component]:
     """The whole circuit. With a part, the latch is set up for it."""
     if board.circuit == "desk":
         return _desk()
+    if board.circuit == "lite":
+        return _lite(board)
     latch = _latch(board, part) if board.latch else []
-    return [*_power_path(board), *_gate_drivers(), *_inputs(board), *_pulls(board), *latch]
+    return [*_power_path(board), *_gate_drivers(), *_inputs(board), *_pulls(board), *latch, *CLAMPS]
 
 
 def _desk() -> list[Component]:
@@ -66,7 +75,50 @@ def _desk() -> list[Component]:
     ]
 
 
-def _power_path(board: Board) -> list[Component]:
+def _lite(board: Wiring) -> list[Component]:
+    """An 8205A is fully on at 3.3 V, so the pins drive it; and the dividers go straight to the ADC."""
+    r = board.resistors
+    return [
+        _c("F1", 5, "terminal cell"),
+        _c("R1", board.shunt_mohm / 1000, "GND sense"),
+        _c("Q1A", DUAL_FET, "drains discharge_gate sense"),
+        _c("Q1B", DUAL_FET, "drains charge_gate vm"),
+        _c("D1", RECTIFIER, "vm cell"),  # takes over an inductive load's current when it is cut
+        _c("R2", 1e3, "gates.discharge discharge_gate"),
+        _c("R3", 4.7e3, "gates.discharge GND"),
+        # With its pin low Q2 lets go, so that the gate can follow vm below ground.
+        _c("Q2", PNP, "charge_gate q2_base gates.charge"),
+        _c("R4", 4.7e3, "q2_base GND"),
+        _c("R5", LITE_GATE_OHM, "charge_gate vm"),
+        _c("R6", r.cell_in, "cell adc.cell"),
+        _c("R7", r.cell_to_ground, "adc.cell GND"),
+        _c("C1", 22e-9, "adc.cell GND"),
+        _c("D2", SCHOTTKY, "GND adc.cell"),  # for a cell that is put in backwards
+        _c("R8", r.vm_in, "vm adc.vm"),
+        _c("R9", r.vm_to_3v3, "3V3 adc.vm"),
+        _c("R10", r.vm_to_ground, "adc.vm GND"),
+        _c("C2", 2.2e-9, "adc.vm GND"),
+        _c("R11", r.sense_in, "sense adc.sense"),
+        _c("R12", r.sense_to_3v3, "3V3 adc.sense"),
+        _c("C3", 1e-9, "adc.sense GND"),
+        _c("R13", r.pull_down, "vm q3_drain"),
+        _c("Q3", SMALL_FET, "q3_drain pulls.down GND"),
+    ]
+
+
+# Boards that were built without these work as before, but must not cut an inductive load.
+CLAMPS = (
+    # These turn Q1 partly on again at 19 V, so that it spends a load's stored energy without avalanching.
+    _c("D9", DIODE, "drains discharge_clamp"),
+    _c("D10", ZENER, "discharge_gate discharge_clamp"),
+    # These drag Q2's gate up behind vm. Sharing D9 would let Q1's gate feed it when a charger pulls it down.
+    _c("D11", DIODE, "drains charge_clamp"),
+    _c("D12", ZENER, "charge_gate charge_clamp"),
+    _c("D13", DIODE, "charge_gate 5V"),  # or a fast edge on vm throws the gate far above Q6's supply
+)
+
+
+def _power_path(board: Wiring) -> list[Component]:
     return [
         _c("F1", 5, "terminal cell"),
         _c("R1", board.shunt_mohm / 1000, "GND sense"),
@@ -101,7 +153,7 @@ def _gate_drivers() -> list[Component]:
     ]
 
 
-def _inputs(board: Board) -> list[Component]:
+def _inputs(board: Wiring) -> list[Component]:
     r = board.resistors
     buffered = [
         _c("R13", r.cell_in, "cell cell_tap"),
@@ -130,7 +182,7 @@ def _inputs(board: Board) -> list[Component]:
     return buffered + sense if "sense" in board.adc else buffered
 
 
-def _pulls(board: Board) -> list[Component]:
+def _pulls(board: Wiring) -> list[Component]:
     down = [
         _c("R22", board.resistors.pull_down, "vm q8_source"),
         # Q8 opens when a charger pulls vm down, or R22 would charge the cell around Q2.
@@ -154,11 +206,15 @@ def _pulls(board: Board) -> list[Component]:
 
 
 def latch_timer_f(part: Part | None) -> float:
-    """C5. One value suits every built-in part but the DW01H, whose delay is fifty times shorter."""
-    return 220e-12 if part and part.short_circuit_us < 50 else 10e-9
+    """C5: the nearest E12 value, but 10 nF for all the delays near its 250 µs."""
+    if part is None or 240 <= part.short_circuit_us <= 300:
+        return 10e-9
+    wanted_pf = LATCH_PF_PER_US * part.short_circuit_us
+    values_pf = (each * 10**decade for decade in range(9) for each in _E12)
+    return float(min(values_pf, key=lambda pf: max(pf / wanted_pf, wanted_pf / pf))) / 1e12
 
 
-def _latch(board: Board, part: Part | None) -> list[Component]:
+def _latch(board: Wiring, part: Part | None) -> list[Component]:
     """The timer and the latch run from the arm pin, so that taking it low clears both."""
     threshold_v = board.adc["sense"].pin_v(part.short_circuit_mv / 1000) if part else VREF_V / 2
     return [

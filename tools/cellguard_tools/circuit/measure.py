@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from cellguard import protector
 from cellguard.parts import Part
-from cellguard_tools.boards import Board
 from cellguard_tools.circuit.components import components
 from cellguard_tools.circuit.netlist import Level, Setup, netlist
 from cellguard_tools.circuit.ngspice import Result, simulate
+from cellguard_tools.circuit.wiring import Wiring
 
 SHORT_OHM = 0.01
 ZERO_A = 0.05
@@ -15,7 +15,7 @@ _SHORT_AT_S = 100e-6
 
 
 def pin_levels(
-    board: Board, charge: bool, discharge: bool, pull: int = protector.PULL_NONE
+    board: Wiring, charge: bool, discharge: bool, pull: int = protector.PULL_NONE
 ) -> dict[str, Level]:
     """What the firmware drives for the protector's outputs."""
     on = charge and discharge
@@ -25,20 +25,20 @@ def pin_levels(
         "gates.discharge": discharge,
         "pulls.up": pull == protector.PULL_UP,
         "pulls.down": pull == protector.PULL_DOWN or idle,
-        "latch.arm": on,
+        "latch.arm": discharge,
     }
 
 
-def run(board: Board, setup: Setup, analysis: str = ".op", part: Part | None = None) -> Result:
+def run(board: Wiring, setup: Setup, analysis: str = ".op", part: Part | None = None) -> Result:
     return simulate(netlist(board, components(board, part), setup, analysis))
 
 
-def reading_mv(board: Board, result: Result, node: str) -> float:
+def reading_mv(board: Wiring, result: Result, node: str) -> float:
     """What a perfect ADC would make of a node's pin."""
     return 1000 * board.adc[node].node_v(result.final_v(f"adc.{node}"))
 
 
-def release_ohm(board: Board, threshold_mv: float, cell_v: float = 3.8) -> float:
+def release_ohm(board: Wiring, threshold_mv: float, cell_v: float = 3.8) -> float:
     """The load resistance above which vm falls under a threshold, after an overload."""
     heaviest_ohm = 10e3
     setup = Setup(pin_levels(board, True, False, protector.PULL_DOWN), cell_v, load_ohm=heaviest_ohm)
@@ -47,10 +47,13 @@ def release_ohm(board: Board, threshold_mv: float, cell_v: float = 3.8) -> float
     return heaviest_ohm / share
 
 
-def trickle_a(board: Board, most_charger_v: float, cell_v: float = 4.3) -> float:
+def trickle_a(board: Wiring, most_charger_v: float, cell_v: float = 4.3) -> float:
     """The most current that any charger up to that voltage gets into a cell whose charge FET is off."""
     setup = Setup(pin_levels(board, False, True), cell_v, charger_v=cell_v)
-    return max(run(board, setup, f".dc Vcharger {cell_v} {most_charger_v} 0.05").charging_a)
+    result = run(board, setup, f".dc Vcharger {cell_v} {most_charger_v} 0.05")
+    if result.final_v("cell", "vm") < most_charger_v - 0.1:
+        raise RuntimeError("the charger's voltage never reached the pack")
+    return max(result.charging_a)
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Short:
     result: Result
 
 
-def short_circuit(board: Board, part: Part, usb_v: float = 5.0, fet_shift_v: float = 0.0) -> Short:
+def short_circuit(board: Wiring, part: Part, usb_v: float = 5.0, fet_shift_v: float = 0.0) -> Short:
     """A dead short, cut by the latch if there is one, else by a pin that falls after the part's delay."""
     pins = pin_levels(board, True, True) | {"latch.arm": (1e-6,)}
     setup = Setup(pins, load_ohm=SHORT_OHM, load=(_SHORT_AT_S,), usb_v=usb_v, fet_shift_v=fet_shift_v)

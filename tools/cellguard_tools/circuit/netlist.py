@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cellguard_tools.boards import Board
-from cellguard_tools.boards.board import VREF_V
 from cellguard_tools.circuit.components import Component
+from cellguard_tools.circuit.wiring import VREF_V, Wiring
 
 FUSE_OHM = 0.015
+CELL_OHM = 0.05
+OPTIONS = ".options temp=25 tnom=25 abstol=1e-9 rshunt=1e11 method=gear itl1=500"
 _EDGE_S = 20e-9
 
 # A level that holds, or the times at which it changes, from low.
@@ -21,7 +22,7 @@ class Setup:
 
     pins: Mapping[str, Level] = field(default_factory=dict)  # any other pin floats
     cell_v: float = 3.8
-    cell_ohm: float = 0.05
+    cell_ohm: float = CELL_OHM
     load_ohm: float | None = None
     load: Level = True
     leads_h: float = 0.3e-6  # about 30 cm of wire to the load
@@ -36,20 +37,22 @@ def node(net: str) -> str:
     return "0" if net == "GND" else net.replace(".", "_").lower()
 
 
-def netlist(board: Board, circuit: Iterable[Component], setup: Setup, analysis: str = ".op") -> str:
-    models = Path(__file__).with_name("models.lib").read_text("utf-8")
-    lines = [f"cellguard {board.name}", f".param fet_shift={setup.fet_shift_v}", models]
-    lines += map(_card, circuit)
-    lines += _microcontroller(board, setup)
+def netlist(board: Wiring, circuit: Iterable[Component], setup: Setup, analysis: str = ".op") -> str:
+    sources = {role: _source(level, VREF_V) for role, level in setup.pins.items()}
+    lines = board_cards(board, circuit, sources, setup.usb_v, setup.fet_shift_v)
     if board.circuit != "desk":
         lines += _outside(setup)
-    lines += [
-        ".options temp=25 tnom=25 reltol=1e-4 abstol=1e-9 rshunt=1e11 method=gear itl1=500",
-        analysis,
-        ".end",
-        "",
-    ]
-    return "\n".join(lines)
+    return "\n".join([*lines, f"{OPTIONS} reltol=1e-4", analysis, ".end", ""])
+
+
+def board_cards(
+    board: Wiring, circuit: Iterable[Component], sources: Mapping[str, str], usb_v: float, fet_shift_v: float
+) -> list[str]:
+    """The title, the models, the circuit and the chip, whose pins `sources` drive. Any other pin floats."""
+    models = Path(__file__).with_name("models.lib").read_text("utf-8").splitlines()
+    head = [f"cellguard {board.name}", f".param fet_shift={fet_shift_v}"]
+    cards = "\n".join(map(_card, circuit)).splitlines()
+    return [*head, *models, *cards, *_microcontroller(board, sources, usb_v)]
 
 
 def _card(each: Component) -> str:
@@ -69,11 +72,11 @@ def _card(each: Component) -> str:
     return f"R{each.ref} {wired} {FUSE_OHM}" if each.kind == "F" else f"{each.ref} {wired} {each.value:g}"
 
 
-def _microcontroller(board: Board, setup: Setup) -> list[str]:
-    if setup.usb_v:
+def _microcontroller(board: Wiring, sources: Mapping[str, str], usb_v: float) -> list[str]:
+    if usb_v:
         # A regulator cannot sink, so what a clamp feeds into the rail has only the chip's own load to go to.
         lines = [
-            f"Vusb 5v 0 {setup.usb_v}",
+            f"Vusb 5v 0 {usb_v}",
             f"Bregulator 0 3v3 I = uramp({VREF_V} - V(3v3))/0.01",
             "Rchip 3v3 0 330",
         ]
@@ -83,8 +86,8 @@ def _microcontroller(board: Board, setup: Setup) -> list[str]:
     for role in board.pins():
         pin = node(role)
         lines.append(f"X{pin} {pin} 3v3 mPad")
-        if role in setup.pins:
-            lines.append(f"V{pin} {pin}_drive 0 {_source(setup.pins[role], VREF_V)}")
+        if role in sources:
+            lines.append(f"V{pin} {pin}_drive 0 {sources[role]}")
             lines.append(f"R{pin} {pin}_drive {pin} 40")
     return lines
 

@@ -1,44 +1,44 @@
-"""What to buy for a board."""
+"""What to buy for a board: as a table for its page, and as a bill of materials."""
 
-from cellguard_tools.boards import Board
-from cellguard_tools.circuit import components as c
+import csv
+import io
+
+from cellguard.parts import Part
+from cellguard_tools.circuit.stock import Item, Stock, items
+from cellguard_tools.circuit.wiring import Wiring
 from cellguard_tools.parts.tables import Rows
 
-_TYPES = {
-    c.POWER_FET: "logic-level N-channel MOSFET, TO-220; legs G D S, and the tab is D",
-    c.SMALL_FET: "N-channel MOSFET, TO-92; legs S G D",
-    c.NPN: "NPN transistor, TO-92; legs E B C",
-    c.PNP: "PNP transistor, TO-92; legs E B C",
-    c.DIODE: "diode; the band is the bar of the symbol",
-    c.SCHOTTKY: "Schottky diode",
-    c.OP_AMP: "dual rail-to-rail op-amp, DIP-8",
-    c.COMPARATOR: "dual comparator, DIP-8",
-}
-_KINDS = {
-    "LED": "LED; the short leg goes to ground",
-    "F": "fast fuse, with a holder",
-    "RV": "multi-turn trimmer",
-    "R": "resistor, 1 %, 0.25 W",
-    "C": "ceramic or film capacitor",
-}
+_ORDER = ("A", "U", "Q", "D", "LED", "F", "RV", "R", "C", "J")
 
 
-def parts_list(board: Board) -> Rows:
-    groups: dict[tuple[str, str], list[str]] = {}
-    order = ["U", "Q", "D", *_KINDS]
-    for each in sorted(c.components(board), key=lambda each: (order.index(each.kind), each.value)):
-        refs = groups.setdefault((each.marking, _description(board, each)), [])
-        if not each.ref.endswith("B"):  # the second half of a dual amplifier
-            refs.append(each.ref.removesuffix("A"))
-    rows = [[str(len(refs)), *kind, ", ".join(refs)] for kind, refs in groups.items()]
+def parts_list(board: Wiring) -> Rows:
+    rows = [
+        [str(len(refs)), value, f"{stock.what} ({stock.package})", ", ".join(refs)]
+        for value, stock, refs in _lines(items(board))
+    ]
     return [["Count", "Value", "What", "In the schematic"], *rows]
 
 
-def _description(board: Board, each: c.Component) -> str:
-    if board.circuit == "desk" and each.kind == "RV":
-        return "linear potentiometer; the middle leg is the wiper"
-    if "sense" in each.nets and "GND" in each.nets:
-        return "current-sense resistor, 1 %, 3 W"
-    if each.kind == "C" and "timer" in each.nets:
-        return "film or C0G capacitor, 5 %; 220 pF for a DW01H"
-    return _TYPES.get(str(each.value)) or _KINDS[each.kind]
+def bom_csv(board: Wiring, part: Part | None = None) -> str:
+    """With a byte-order mark, without which Excel garbles Ω and µ."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(
+        ["References", "Quantity", "Value", "Description", "Package", "Footprint", "Manufacturer", "MPN"]
+    )
+    for value, stock, refs in _lines(items(board, part)):
+        described = stock.what, stock.package, stock.footprint, stock.maker, stock.part_number
+        writer.writerow([", ".join(refs), len(refs), value, *described])
+    return "\ufeff" + text.getvalue()
+
+
+def _lines(bought: list[Item]) -> list[tuple[str, Stock, list[str]]]:
+    groups: dict[tuple[str, Stock], list[str]] = {}
+    for item in sorted(bought, key=_place):
+        groups.setdefault((item.value, item.stock), []).append(item.ref)
+    return [(value, stock, refs) for (value, stock), refs in groups.items()]
+
+
+def _place(item: Item) -> tuple[int, int]:
+    kind = item.ref.rstrip("0123456789")
+    return _ORDER.index(kind), int(item.ref.removeprefix(kind))

@@ -1,16 +1,14 @@
 """Where each component goes on a board's schematic. Values and pins come from the board."""
 
-from cellguard_tools.boards import Board
-from cellguard_tools.boards.chips import CHIPS
-from cellguard_tools.boards.tables import ROLES
+from cellguard.parts import Part
 from cellguard_tools.circuit.components import components
 from cellguard_tools.circuit.sheet import Point, Sheet
+from cellguard_tools.circuit.wiring import ROLES, Wiring
 
 
-def draw(board: Board) -> Sheet:
-    chip = CHIPS[board.chip]
-    labels = {role: f"{chip.label(gpio)}\n{ROLES[role]}" for role, gpio in board.pins().items()}
-    sheet = Sheet(components(board), labels)
+def draw(board: Wiring, part: Part | None = None) -> Sheet:
+    labels = {role: f"{board.label(role)}\n{ROLES[role]}" for role in board.pins()}
+    sheet = Sheet(components(board, part), labels)
     if board.circuit == "desk":
         _desk(sheet)
         return sheet
@@ -22,15 +20,20 @@ def draw(board: Board) -> Sheet:
         "Thick lines carry the pack's current. One wire joins the board's ground to the cell's − end of R1.",
     )
     sheet.panel("1. Current path and gate drivers", below=2.2)
-    _power_path(sheet)
+    if board.circuit == "lite":
+        _lite(sheet)
+        return sheet
+    _gate_drivers(sheet, *_power_path(sheet, "Q1", "Q2"))
     sheet.panel("2. Inputs", below=17.6)
     _inputs(sheet)
     sheet.panel("3. Pulls on vm", below=16)
     _pull_down(sheet)
     if board.pulls:
         _pull_up(sheet)
+    sheet.panel("4. Clamps, for the kick of an inductive load", below=12.8)
+    _clamps(sheet)
     if board.latch:
-        sheet.panel("4. Short-circuit latch", below=12.8)
+        sheet.panel("5. Short-circuit latch", below=8.2)
         _latch(sheet)
     return sheet
 
@@ -63,8 +66,8 @@ def _stub(sheet: Sheet, start: Point, rise: float, net: str) -> None:
 def _desk(sheet: Sheet) -> None:
     sheet.panel("Desk demo: no battery, powered by USB")
     for ref, net, x, words in (
-        ("RV1", "adc.cell", 0.0, "0 V to 5 V"),
-        ("RV2", "adc.vm", 7.0, "0 V in the middle"),
+        ("RV1", "adc.cell", 0.0, "plays the cell"),
+        ("RV2", "adc.vm", 7.0, "plays vm: 0 V in the middle"),
     ):
         sheet.supply((x, -2.2), "3V3")
         wiper = sheet.between(ref, (x, -2.2), (x, -5.8), "left")
@@ -83,7 +86,8 @@ def _desk(sheet: Sheet) -> None:
     sheet.note((16.5, -7.3), "lit: that gate is on", "center")
 
 
-def _power_path(sheet: Sheet) -> None:
+def _power_path(sheet: Sheet, discharge_fet: str, charge_fet: str) -> tuple[Point, Point]:
+    """Gives the two FETs' gates."""
     top, rail = -2.2, -5.5
     sheet.battery((0, -3.35), (0, -4.35))
     sheet.wire((0, -3.35), (0, top), (2, top), heavy=True)
@@ -97,15 +101,18 @@ def _power_path(sheet: Sheet) -> None:
     sheet.tag((27, top), "cell", "right", "PACK+")
     sheet.note((27, -3.85), "load or\ncharger", "center")
     sheet.between("R1", (2.5, rail), (4, rail), "top")
-    q1_drain, q1_gate = sheet.power_fet("Q1", (9.5, rail), drain_on_right=True)
-    q2_drain, q2_gate = sheet.power_fet("Q2", (22.9, rail), drain_on_right=False)
+    q1_drain, q1_gate = sheet.power_fet(discharge_fet, (9.5, rail), drain_on_right=True)
+    q2_drain, q2_gate = sheet.power_fet(charge_fet, (22.9, rail), drain_on_right=False)
     sheet.wire((4, rail), (7, rail), (9.5, rail), heavy=True)
     sheet.wire(q1_drain, (16, rail), q2_drain, heavy=True)
     sheet.wire((22.9, rail), (24.5, rail), (27, rail), heavy=True)
     for x, net in ((7, "sense"), (16, "drains"), (24.5, "vm")):
         _stub(sheet, (x, rail), 0.6, net)
     sheet.tag((27, rail), "vm", "right", "PACK−")
+    return q1_gate, q2_gate
 
+
+def _gate_drivers(sheet: Sheet, q1_gate: Point, q2_gate: Point) -> None:
     cut = _gate_driver(sheet, q1_gate, "gates.discharge", "R2 R3 Q3 R4 R5 Q4 R6")
     if "Q13" in sheet.components:
         _stub(sheet, cut, -1, "cut")
@@ -135,7 +142,9 @@ def _gate_driver(sheet: Sheet, gate: Point, pin: str, refs: str) -> Point:
     upper, lower = sheet.transistor(pnp, (x + 5.6, -10.4))
     sheet.wire(upper, (upper[0], -8.2))
     sheet.supply((upper[0], -8.2), "5V")
-    sheet.wire(lower, (lower[0], -12), (x + 7.6, -12), (gate[0], -12), gate)
+    sheet.wire(lower, (lower[0], -12), (x + 7.6, -12), (gate[0], -12), (gate[0], -7.6), gate)
+    sheet.wire((gate[0], -7.6), (gate[0] + 0.6, -7.6))
+    sheet.tag((gate[0] + 0.6, -7.6), sheet.components[pnp].nets[0], "right")
     _down(sheet, discharge, (x + 7.6, -12))
     return x + 2.8, y
 
@@ -216,6 +225,68 @@ def _pull_up(sheet: Sheet) -> None:
     _stub(sheet, (emitter[0], -3.2), 0.8, "cell")
     sheet.between("R29", collector, (collector[0], -9.8), "right")
     sheet.tag((collector[0], -9.8), "vm", "bottom")
+
+
+def _clamps(sheet: Sheet) -> None:
+    upper, lower = -2.4, -5.4
+    sheet.tag((-0.5, upper), "drains", "left")
+    sheet.wire((-0.5, upper), (0.5, upper), (0.5, lower))
+    for y, diode, zener in ((upper, "D9", "D10"), (lower, "D11", "D12")):
+        sheet.between(diode, (0.5, y), (4.5, y), "top")
+        sheet.between(zener, (9, y), (4.5, y), "top")
+    sheet.tag((9, upper), "discharge_gate", "right")
+    _stub(sheet, (9, lower), -0.7, "charge_gate")
+    sheet.between("D13", (9, lower), (14, lower), "top")
+    sheet.supply((14, lower), "5V")
+    sheet.note((17, -3.9), "D10 and D12 are 15 V zeners.\nKeep all five close to the FETs.")
+
+
+def _lite(sheet: Sheet) -> None:
+    discharge_gate, charge_gate = _power_path(sheet, "Q1A", "Q1B")
+    y = -9.6
+    _stub(sheet, (3.5, y), 0.8, "gates.discharge")
+    _down(sheet, "R3", (3.5, y))
+    sheet.between("R2", (3.5, y), (discharge_gate[0], y), "top")
+    sheet.wire((discharge_gate[0], y), discharge_gate)
+    emitter, collector = sheet.transistor("Q2", (16, y))
+    sheet.wire((16, y), (14.5, y))
+    _down(sheet, "R4", (14.5, y), "left")
+    _stub(sheet, emitter, 0.5, "gates.charge")
+    sheet.wire(collector, (collector[0], -11.4), (charge_gate[0], -11.4), charge_gate)
+    sheet.between("R5", (charge_gate[0], -11.4), (26, -11.4), "top")
+    sheet.tag((26, -11.4), "vm", "right")
+    sheet.between("D1", (32, -5.5), (32, -2.2), "right")
+    sheet.tag((32, -2.2), "cell", "top")
+    sheet.tag((32, -5.5), "vm", "bottom")
+    sheet.note(
+        (-2.5, -13.4),
+        "Q1A and Q1B are one part. "
+        "Pins: 1 and 8 drains; 2 and 3 sense; 4 Q1A's gate; 5 Q1B's gate; 6 and 7 vm.",
+    )
+
+    sheet.panel("2. Inputs, and the pull-down on vm", below=15.2)
+    y = -4.6
+    for x, net, series, to_3v3, to_ground in (
+        (-1.0, "cell", "R6", "", ("R7", "C1", "D2")),
+        (10.5, "vm", "R8", "R9", ("R10", "C2")),
+        (20.0, "sense", "R11", "R12", ("C3",)),
+    ):
+        _stub(sheet, (x, y), 0.8, net)
+        sheet.between(series, (x, y), (x + 2.6, y), "bottom")
+        if to_3v3:
+            _up(sheet, to_3v3, (x + 2.6, y), "3V3")
+        taps = [(x + 2.6 + 2.3 * place, y) for place in range(max(2, len(to_ground)))]
+        for ref, tap in zip(to_ground, taps, strict=False):
+            (_clamp_to_ground if ref.startswith("D") else _down)(sheet, ref, tap)
+        end = (taps[-1][0] + 1.2, y)
+        sheet.wire(*taps, end)
+        sheet.tag(end, f"adc.{net}", "top")
+    drain, source = sheet.transistor("Q3", (30.4, -5.4))
+    sheet.wire((30.4, -5.4), (29.2, -5.4))
+    _stub(sheet, (29.2, -5.4), -0.8, "pulls.down")
+    sheet.ground(source)
+    sheet.between("R13", (drain[0], -2), drain, "right")
+    sheet.tag((drain[0], -2), "vm", "top")
 
 
 def _latch(sheet: Sheet) -> None:

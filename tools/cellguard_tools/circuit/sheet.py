@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
-from cellguard_tools.circuit.components import NPN, PNP, SCHOTTKY, Component
+from cellguard_tools.circuit.components import NPN, PNP, SCHOTTKY, ZENER, Component
 from cellguard_tools.errors import require
 
 Point = tuple[float, float]
@@ -67,7 +67,9 @@ class Sheet:
         """A component with its first net at `start`. Gives its middle, or a potentiometer's wiper."""
         part, e = self.components[ref], self._elements
         symbols = {"R": e.Resistor, "C": e.Capacitor, "F": e.Fuse, "RV": e.Potentiometer, "LED": e.LED}
-        symbol = e.Schottky if part.value == SCHOTTKY else symbols.get(part.kind, e.Diode)
+        symbol = symbols.get(part.kind) or {SCHOTTKY: e.Schottky, ZENER: e.Zener}.get(
+            str(part.value), e.Diode
+        )
         placed = self._drawing.add(symbol().at(self._at(start)).to(self._at(end)))
         middle = ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2)
         self._beside(middle, f"{ref}\n{part.marking}", side, 0.45)

@@ -11,6 +11,7 @@ from typing import Any
 from cellguard.parts import DELAYS, Part
 from cellguard_tools.boards import Board, load_board
 from cellguard_tools.errors import UserError
+from cellguard_tools.loop import command as loop
 from cellguard_tools.parts import Datasheet, add_part_argument, all_parts, load_part, part_from
 from cellguard_tools.parts.tables import aligned, format_field
 from cellguard_tools.report.progress import shown
@@ -35,9 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sheet", metavar="PART", help="judge --part by this part's limits, not by its own")
     parser.add_argument(
         "--target",
-        choices=TARGETS,
+        choices=[*TARGETS, "circuit"],
         default="host",
-        help="the fakes (default), MicroPython on this PC, or the emulated chip (minutes for each part)",
+        help="the fakes (default), MicroPython on this PC, the emulated chip (minutes for each part), "
+        "or the fakes in a loop with the board's circuit in ngspice",
     )
     parser.add_argument("--board", default="pico", help="a board that takes the firmware (default: pico)")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -45,6 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     board = load_board(args.board)
+    if args.target == "circuit":
+        if args.sheet is not None:
+            raise UserError("--target circuit judges a part by its own sheet: leave --sheet out")
+        return loop.run(board, None if args.part is None else part_from(args), args.json)
     if args.part is not None:
         own = part_from(args)
         jobs = [(own.part, own if args.sheet is None else load_part(args.sheet))]
@@ -52,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
         raise UserError("--sheet needs --part: the part to judge by that sheet")
     else:
         jobs = [(sheet.part, sheet) for sheet in all_parts()]
+        if board.circuit == "lite":  # it is known not to take them all
+            jobs = [job for job in jobs if board.serves(job[0])]
     results = list(zip(jobs, _measure_all(jobs, board, args.target), strict=True))
     failed = sum(not row.passed for _, rows in results for row in rows)
 
