@@ -69,13 +69,14 @@ def clear_cases(sheet):
 
 
 def rig_trip(rig, levels):
-    rig.messages()
     time_us = play(rig, levels)
     if time_us is not None:  # whatever tripped it is still plugged in
         rig.set_volts(vm=-1.0 if rig.gates[1] else CELL_MV / 1000)
         rig.run_us(3_000)
     rig.set_volts(vm=0)
-    rig.run_us(60_000)
+    rig.run_us(10_000)
+    if time_us is not None:
+        rig.wait_for(lambda: rig.serial_output.count(b"\n") >= 2, 200_000)  # the trip and its release
     events = [message["faults"] for message in rig.messages() if message["type"] == "event"]
     return events, time_us
 
@@ -100,6 +101,7 @@ def test_random_currents_give_the_ideal_protectors_trips(rig, name):
         None,
         *(each for each in DELAYS if getattr(sheet, DELAYS[each])),
     }
+    rig.messages()
     for number, (levels, fault, time_us) in enumerate(cases):
         expected = (
             ([[fault], []], pytest.approx(time_us, abs=tolerance_us(fault, sheet))) if fault else ([], None)

@@ -20,7 +20,6 @@ from cellguard_tools.errors import UserError
 Results = defaultdict[str, list[float]]
 
 _PHASES = 6
-_FAMILIES = ("DW01H", "DV6240", "DP8261", "CM1006", "DP8231")  # those whose releases have no delay
 _COSTED = "CM1006-HC"  # it has every rule, and sleeps
 _CURRENTS = ("discharge_overcurrent", "charge_overcurrent")
 
@@ -48,8 +47,10 @@ _ROWS = (
     *(_Row(how, f"short circuit against typical, {how}", "{:+.0f} µs", 10, -10) for how in _DISTRACTIONS),
     _Row("charge off", "the same with the charge gate off", "{:+.0f} µs", 10, -10),
     _Row("charge off, no sense", "the same with no sense input either", "{:+.0f} µs", 2500, -10),
-    _Row("delays", "other delays against typical", "{:+.1%}", 0.05, -0.05),
-    _Row("releases", "releases", "{:.2f} ms", 2.5),
+    _Row("delays", "other delays against typical, from 8 ms up", "{:+.1%}", 0.05, -0.05),
+    _Row("short delays", "those under 8 ms", "{:+.2f} ms", 0.4, -0.4),
+    _Row("releases", "releases with no delay of the part's own", "{:.2f} ms", 2.5),
+    _Row("slow releases", "releases with one, against typical", "{:+.2f} ms", 2.5, -0.4),
     _Row("pwm", "PWM loads over the limit that trip", "{:.0f}", 0),
     _Row("noisy pwm", "the same with ADC noise", "{:.0f}", 0),
     _Row("dip", "current delays after a 100 µs dip, with noise", "{:+.1%}", 0.05, -0.05),
@@ -94,6 +95,11 @@ def _from_within(pico: EmulatedPico, fault: Fault) -> tuple[list[float], list[fl
     return releases_us, at_phases(pico, _PHASES, partial(trials.short_with_charge_off_us, pico))
 
 
+def _release_delay_us(part: Part, fault: str) -> int:
+    latch = "overload" if fault in ("discharge_overcurrent", "short_circuit") else fault
+    return getattr(part, f"{latch}_release_us") or 0
+
+
 def _timing(name: str, driver: str) -> Results:
     part, results = parts.find(name), Results(list)
     pico = trials.power_up(part, trials.program(), trials.pico_board(driver))
@@ -101,17 +107,23 @@ def _timing(name: str, driver: str) -> Results:
         results[how] = in_a_copy(partial(_short_errors_us, pico, part, how))
     for sense in (True, False):
         pico = trials.power_up(part, board=trials.pico_board(driver, sense))
-        for fault in trials.faults(part).values():
+        for kind, fault in trials.faults(part).items():
             if not sense and fault.gates != trials.NO_CHARGE:
                 continue
-            if fault.delay_us != part.short_circuit_us:
+            if kind != "short_circuit":
                 count = _PHASES if fault.delay_us < 100_000 else 1  # the phase matters only to the short ones
                 took_us = at_phases(pico, count, partial(trials.delay_us, pico, fault))
-                results["delays"] += [each_us / fault.delay_us - 1 for each_us in took_us]
+                if fault.delay_us >= 8000:
+                    results["delays"] += [each_us / fault.delay_us - 1 for each_us in took_us]
+                else:
+                    results["short delays"] += [(each_us - fault.delay_us) / 1000 for each_us in took_us]
             releases_us, shorts_us = in_a_copy(partial(_from_within, pico, fault))
-            results["releases"] += [each_us / 1000 for each_us in releases_us]
+            own_us = _release_delay_us(part, kind)
+            key = "slow releases" if own_us else "releases"
+            results[key] += [(each_us - own_us) / 1000 for each_us in releases_us]
             key = "charge off" if sense else "charge off, no sense"
-            results[key] += [each_us - part.short_circuit_us for each_us in shorts_us]
+            own_us = part.short_circuit_us + (0 if sense else own_us)  # vm shows nothing before the release
+            results[key] += [each_us - own_us for each_us in shorts_us]
         if sense:
             results |= in_a_copy(partial(_pulses, pico, part))
     return results
@@ -125,13 +137,14 @@ def _pulses(pico: EmulatedPico, part: Part) -> Results:
             pico.set_noise()
         for fault in currents.values():
             for times in trials.PWM_LOADS.values():
-                load = list(pwm(fault.step[1], *times, 100_000))
+                load = list(pwm(fault.step[1], *times, max(100_000, 2 * fault.delay_us)))
                 results[key].append(in_a_copy(partial(trials.false_trip_us, pico, load)) is not None)
     for name, fault in currents.items():
         limit_v = getattr(part, f"{name}_mv") / 1000
+        over_v = limit_v + math.copysign(0.005, limit_v)
         for key, trial in (
             ("dip", partial(trials.after_a_dip_us, pico, fault, 0, 0.6)),
-            ("noise", partial(trials.steady_trip_us, pico, limit_v + math.copysign(0.005, limit_v))),
+            ("noise", partial(trials.steady_trip_us, pico, over_v, 2 * fault.delay_us)),
         ):
             results[key] += [took_us / fault.delay_us - 1 for took_us in at_phases(pico, _PHASES, trial)]
     return results
@@ -214,10 +227,9 @@ def figures(ours: Results, baseline: Results) -> list[Figure]:
 
 def run() -> list[Figure]:
     find_image()
-    names = [name for name in parts.names() if name.split("-")[0] in _FAMILIES]
     ours, baseline = Results(list), Results(list)
     with ProcessPoolExecutor() as pool:
-        jobs = [(ours, pool.submit(_timing, name, "rp2")) for name in names]
+        jobs = [(ours, pool.submit(_timing, name, "rp2")) for name in parts.names()]
         jobs += [(ours, pool.submit(_cost, "rp2")), (ours, pool.submit(_failures))]
         jobs += [
             (baseline, pool.submit(_timing, _COSTED, "portable")),

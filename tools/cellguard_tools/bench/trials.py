@@ -134,7 +134,7 @@ def release_us(pico: EmulatedPico, fault: Fault) -> float:
     """From within the fault."""
     _require(pico.gates == fault.gates, "there was no fault to release", pico)
     pico.set_volts(*fault.release, sense=0)
-    return until_us(pico, ON, 100_000)
+    return until_us(pico, ON, 200_000)
 
 
 def short_with_charge_off_us(pico: EmulatedPico, cell_v: float = CELL_V) -> float:
@@ -163,7 +163,8 @@ def false_trip_us(pico: EmulatedPico, levels: Iterable[Level]) -> float | None:
     _require(pico.gates == ON, "a gate was off before the load", pico)
     took_us = play(pico, levels)
     if took_us is None:
-        _require(steady_trip_us(pico, levels[0].volts) < math.inf, "the peaks are not over the limit", pico)
+        lasts_us = sum(level.duration_us for level in levels)
+        _require(steady_trip_us(pico, levels[0].volts, lasts_us) < math.inf, "it would not trip anyway", pico)
     return took_us
 
 
@@ -174,8 +175,8 @@ def after_a_dip_us(pico: EmulatedPico, fault: Fault, dip_v: float, share: float)
     return took_us - before.duration_us - dip.duration_us
 
 
-def steady_trip_us(pico: EmulatedPico, volts: float) -> float:
-    return play(pico, [Level(volts, 100_000)]) or math.inf
+def steady_trip_us(pico: EmulatedPico, volts: float, limit_us: float = 100_000) -> float:
+    return play(pico, [Level(volts, limit_us)]) or math.inf
 
 
 def share_in_delay(pico: EmulatedPico, fault: Fault) -> float:
@@ -246,9 +247,9 @@ def allocated_bytes(pico: EmulatedPico, part: Part) -> float:
 def heap_bytes(part: Part, board: Board) -> tuple[int, int]:
     """In use under the console with a full event log, and in use with no protector."""
     probe = (
-        b"import gc, machine\n"
+        b"import gc, umachine  # the built-in one: `machine` is the firmware's wrapper\n"
         b"def report(_): gc.collect(); print('heap', gc.mem_alloc(), 'bytes')\n"
-        b"timer = machine.Timer(period=1500, mode=0, callback=report)\n"
+        b"timer = umachine.Timer(period=1500, mode=0, callback=report)\n"
     )
     events = [[1, 100_000 * n, 8 * (n % 2), 3600, 3500, 1200, ""] for n in range(eventlog.LENGTH)]
     log = json.dumps({"version": 1, "boot": 1, "watchdog_resets": 0, "events": events}).encode()
@@ -267,7 +268,7 @@ def _printed_bytes(pico: EmulatedPico, label: bytes) -> int:
 
 
 def _events(pico: EmulatedPico) -> list[dict[str, Any]]:
-    pico.run_us(100_000)
+    pico.run_us(150_000)  # the console may take a tenth of a second to tell
     return [message for message in pico.messages() if message["type"] == "event"]
 
 
