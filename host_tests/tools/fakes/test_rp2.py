@@ -79,7 +79,7 @@ def test_the_other_chips_address_raises(bare, kind, other, bases):
     assert [type(error) for error in bare(kind, f"mem32[{bases[other]}]").errors] == [BusFault]
 
 
-@pytest.mark.parametrize("wrong", [None, "adc", "adc_dreq", "watchdog"])
+@pytest.mark.parametrize("wrong", [None, "adc", "adc_dreq", "io_bank", "watchdog"])
 def test_the_firmware_protects_a_pico_2_only_with_that_chips_own_numbers(boot, monkeypatch, wrong):
     if wrong:
         mixed = dataclasses.replace(LAYOUTS["rp2350"], **{wrong: getattr(LAYOUTS["rp2040"], wrong)})
