@@ -149,6 +149,7 @@ def test_a_lost_board_with_a_long_log_fits(student, serve):
         Event(n * 1000, state, 2400, 2400, 0, "after a watchdog reset") for n, state in enumerate(states)
     ]
     feed._record("/dev/ttyACM0", {"board": "pico", "version": "0.2.0"}, find("CM1006"), events)
+    feed._recording.add(Event(70_000, states[-1] | protector.SHORT_CIRCUIT, 2400, 1500, 1500))
     feed._recording.add(Sample(80_000, states[-1], 2400, -705, -120, 0))
     feed._trouble = "Lost the board: it was unplugged or reset. Waiting for it to come back."
     assert misfits(student.open(serve(board=feed).url)) == []

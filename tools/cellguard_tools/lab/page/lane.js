@@ -44,7 +44,7 @@ export function lane(signal, points, view, x, { left, right, top, bottom, em }) 
     ]),
     ...marks.flatMap(({ v, name }, n) => [
       line(`level ${name}${always ? "" : " unwatched"}`, [[left, y(v)], [right, y(v)], [right + 0.4 * em, rows[n]]]),
-      ...(always ? [] : runs(points, watched)).map((run) => line(`level ${name}`, run.map((at) => [x(at), y(v)]))),
+      ...(always ? [] : runs(points, (_, before) => watched(before))).map((run) => line(`level ${name}`, run.map((at) => [x(at), y(v)]))),
       text(`level ${name}`, right + 0.5 * em, rows[n], `${name} ${limit(signal, v)}`),
     ]),
     ...(marks.length ? [] : [text("note", right + 0.5 * em, middle, `now ${signal === "current" ? signedAmps(latest) : volts(latest)}`)]),

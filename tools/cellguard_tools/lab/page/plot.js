@@ -51,11 +51,11 @@ export const box = (kind, left, top, right, bottom) =>
 
 export const text = (kind, x, y, words) => svg("text", { class: kind, x, y }, words);
 
-// The stretches, as [from, to], that end in points for which `holds` is true.
+// The stretches, as [from, to], for which `holds` is true of the point that ends each and the one before.
 export function runs(points, holds) {
   const found = [];
   points.forEach((point, n) => {
-    if (!n || !holds(point)) return;
+    if (!n || !holds(point, points[n - 1])) return;
     if (found.at(-1)?.[1] === points[n - 1].at) found.at(-1)[1] = point.at;
     else found.push([points[n - 1].at, point.at]);
   });

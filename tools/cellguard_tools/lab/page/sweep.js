@@ -60,7 +60,7 @@ export class Sweep {
 function gateLane(gate, points, x, { left, right, top, bottom, em }) {
   const middle = (top + bottom) / 2;
   const last = points.at(-1);
-  const steady = runs(points, (point) => point.swept[gate]);
+  const steady = runs(points, (point, before) => before[gate] && (point.swept[gate] || !point[gate]));
   const blips = points.filter((point) => point[gate] && !point.swept[gate]);
   return [
     ...(gate === "charge" ? [text("heading end", left - 0.45 * em, bottom + 0.1 * em, "FETs")] : []),
