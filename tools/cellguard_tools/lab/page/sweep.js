@@ -37,16 +37,16 @@ export class Sweep {
     const [left, right] = [5 * em, width - 7.2 * em];
     const start = points[0].at;
     const x = scale(start, Math.max(start + LEAST_SPAN_S, points.at(-1).at), left, right);
-    const gatesTop = height - 3.4 * em;
+    const gatesTop = height - 3.3 * em;
     const { has_sense, current_a } = this.#view;
     const third = has_sense ? ["sense"] : height > TALL_EM * em && current_a !== null ? ["current"] : [];
     const signals = ["cell", "vm", ...third];
     const shapes = [];
     let top = 0;
     for (const signal of signals) {
-      const bottom = top + gatesTop / signals.length - 0.4 * em;
+      const bottom = top + gatesTop / signals.length - 0.65 * em;
       shapes.push(...lane(signal, points, this.#view, x, { left, right, top, bottom, em }));
-      top = bottom + 0.4 * em;
+      top = bottom + 0.65 * em;
     }
     for (const gate of ["charge", "discharge"]) {
       shapes.push(...gateLane(gate, points, x, { left, right, top, bottom: top + 0.95 * em, em }));
@@ -75,11 +75,14 @@ function timeMarks(points, x, right, y, em) {
   const marks = [];
   const every_s = 2 ** Math.ceil(Math.log2((8 * em) / (x(1) - x(0))));
   let slot = null;
+  let free = 0; // a slow frame can bring two marks close together
   for (const { at, now_us, pace } of points) {
     const next = Math.floor(at / every_s);
-    if (next !== slot && (slot !== null || at < 0.2)) {
+    if (next !== slot && (slot !== null || at < 0.2) && x(at) >= free) {
+      const words = clock(now_us, decimalsAt(pace));
+      free = x(at) + 0.6 * em * words.length;
       marks.push(line("tick", [[x(at), y - 0.7 * em], [x(at), y + 0.4 * em]]));
-      marks.push(text("note", x(at) + 0.3 * em, y, clock(now_us, decimalsAt(pace))));
+      marks.push(text("note", x(at) + 0.3 * em, y, words));
     }
     slot = next;
   }
