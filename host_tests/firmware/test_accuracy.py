@@ -43,17 +43,18 @@ def test_noise_does_not_restart_a_delay_for_ever(boot, board, seed):
     assert rig.wait_for_gates(False, True, 1_300_000) is not None
 
 
-@pytest.mark.parametrize("board", [PICO, ESP32], ids=["pico", "esp32"])
-def test_a_stray_reading_at_any_phase_releases_nothing(boot, board):
+# An ESP32 takes a reading each millisecond, and a Pico one each 32 µs.
+@pytest.mark.parametrize(("board", "stray_us"), [(PICO, 200), (ESP32, 900)], ids=["pico", "esp32"])
+def test_a_stray_reading_at_any_phase_releases_nothing(boot, board, stray_us):
     rig = boot("DW01H", board, adc=noisy(board, 1))
     rig.set_volts(vm=3.7, sense=1.5)
     assert rig.wait_for_gates(True, False, 3_000) is not None
     changes = len(rig.history)
     for _ in range(40):
         rig.set_volts(vm=3.7, sense=0)
-        rig.run_us(9_200)
+        rig.run_us(10_100 - stray_us)
         rig.set_volts(vm=0)
-        rig.run_us(900)
+        rig.run_us(stray_us)
     assert len(rig.history) == changes
     assert rig.wait_for_gates(*ON, 10_000) is not None
 

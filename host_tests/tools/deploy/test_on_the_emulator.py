@@ -1,4 +1,4 @@
-"""The commands against the stock MicroPython image. A boot takes half a minute, so each test does a lot."""
+"""The commands against the stock MicroPython image."""
 
 import json
 import subprocess
