@@ -94,14 +94,13 @@ def test_a_usb_host_that_stops_reading_delays_no_short_and_gets_whole_lines(runn
 @pytest.mark.parametrize("kind", ["pico", "esp32_s3", "esp32_c3"])
 def test_no_reply_is_lost_to_a_host_that_pauses(running, kind):
     board = running(kind)
-    board.ask("status")
+    replies = [board.ask("part"), board.ask("help")]
     board.port.host_reads = False
     board.write(b"part\nhelp\n")
     board.run_us(2_000_000)
     board.port.host_reads = True
     board.run_us(700_000)
-    first, second = whole_lines(board)
-    assert (first["parts"], "restart" in second["commands"]) == (parts.names(), True)
+    assert [line | {"logged": []} for line in whole_lines(board)] == replies
 
 
 @pytest.mark.parametrize("kind", CHIPS)

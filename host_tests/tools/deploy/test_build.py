@@ -183,3 +183,13 @@ def test_machine_code_can_be_left_for_the_board_to_compile(with_viper):
     files = board_files(load_board("esp32"), parts.find("DW01H"), native=False)
     assert ("lib/cellguard/new/quick.py" in files, "lib/cellguard/service.mpy" in files) == (True, True)
     assert {content[2] >> 2 for name, content in files.items() if name.endswith(".mpy")} == {0}
+
+
+def test_a_part_that_suits_the_board_badly_is_warned_of_or_refused(build, command, tmp_path):
+    assert build("--out", tmp_path / "a", part="DV6240-ABJD")[::2] == (0, "")
+    status, _, warning = build("--out", tmp_path / "b", board="esp32", part="DW01H")
+    assert (status, warning.startswith("warning: "), "short" in warning) == (0, True, True)
+    flashed = command("flash", "--board", "esp32", "--part", "DW01H", "--port", tmp_path / "none")
+    assert flashed[2].startswith(warning)
+    assert build("--out", tmp_path / "c", board="pico_lite", part="DV6240-AALD")[0] == 2
+    assert not (tmp_path / "c").exists()

@@ -71,19 +71,17 @@ def test_the_uf2_boots_trips_under_the_monitor_and_is_flashed_while_running(comm
     assert "Ctrl-C" in pico.files()["cellguard-events.json"].decode()
 
 
-def test_mip_puts_the_scripts_in_the_root(tmp_path):
-    """With the package's last entries only: all of it takes minutes here."""
-    urls = json.loads((BOARDS_DIR / "pico/package.json").read_text())["urls"]
-    link = tmp_path / "boards/pico"
-    link.mkdir(parents=True)
-    (tmp_path / "firmware").symlink_to(BOARDS_DIR.parent / "firmware")
-    (link / "cellguard_board.py").symlink_to(BOARDS_DIR / "pico/cellguard_board.py")
-    (link / "package.json").write_text(json.dumps({"urls": urls[:1] + urls[-3:]}))
+def test_mip_installs_source_that_protects_once_a_part_is_typed():
     pico = EmulatedPico(PICO, {})
     pico.run_us(200_000)
     with RigServer(pico) as server:
-        words = ["connect", server.url, "mip", "install", link / "package.json"]
+        words = ["connect", server.url, "mip", "install", BOARDS_DIR / "pico/package.json"]
         subprocess.run(
             [sys.executable, "-m", "mpremote", *words], check=True, capture_output=True, timeout=300
         )
-    assert set(pico.files()) == {"boot.py", "main.py", "lib/cellguard_board.py", "lib/cellguard/__init__.py"}
+    pico = EmulatedPico(PICO, pico.files())
+    assert pico.wait_for(lambda: b'"ready"' in pico.serial_output, 20e6), pico.serial_output
+    assert pico.ask("part DW01H", 20e6)["running"]
+    pico.run_us(20_000)
+    pico.set_volts(vm=0.3)
+    assert pico.wait_for_gates(True, False, 20_000) == pytest.approx(13_000, rel=0.1)

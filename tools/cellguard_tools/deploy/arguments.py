@@ -1,8 +1,12 @@
 """The options that say what a board is to be."""
 
 import argparse
+import sys
 
-from cellguard_tools.parts import add_part_argument
+from cellguard.parts import Part
+from cellguard_tools.boards import Board, load_board
+from cellguard_tools.boards.fit import check_fit
+from cellguard_tools.parts import add_part_argument, part_from
 
 
 def add_target_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,3 +19,11 @@ def add_target_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="allow no discharge after a start until a charger has been attached",
     )
+
+
+def target_from(args: argparse.Namespace) -> tuple[Board, Part]:
+    """Warns of what the board cannot do as that part. UserError if it cannot be that part at all."""
+    board, sheet = load_board(args.board), part_from(args)
+    for warning in check_fit(board, sheet):
+        print(f"warning: {warning}", file=sys.stderr)
+    return board, sheet.part

@@ -1,5 +1,6 @@
 """The files exactly as they go onto a board's filesystem."""
 
+import contextlib
 import functools
 import json
 import pprint
@@ -54,7 +55,9 @@ def stored_part(part: Part) -> str | dict[str, object]:
 def compile_module(name: str, source: bytes, architecture: str = "armv6m") -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source_path, compiled_path = Path(folder, "module.py"), Path(folder, "module.mpy")
-        source_path.write_bytes(fold(source))
+        with contextlib.suppress(SyntaxError):  # mpy-cross reports it below
+            source = fold(source)
+        source_path.write_bytes(source)
         # -O3 drops the line numbers, which would take 2 KB of the heap.
         arguments = [
             f"-march={architecture}",

@@ -5,14 +5,13 @@ import re
 from pathlib import Path
 
 from cellguard.parts import Part
-from cellguard_tools.boards import Board, load_board
+from cellguard_tools.boards import Board
 from cellguard_tools.deploy import uf2
-from cellguard_tools.deploy.arguments import add_target_arguments
+from cellguard_tools.deploy.arguments import add_target_arguments, target_from
 from cellguard_tools.deploy.build import SETTINGS_FILE, board_files, stored_part
 from cellguard_tools.deploy.image import find_image
 from cellguard_tools.deploy.install import is_earlier, merged_settings
 from cellguard_tools.errors import UserError
-from cellguard_tools.parts import part_from
 from cellguard_tools.userfiles import write_atomically
 
 
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.out is None and args.uf2 is None:
         raise UserError("say where to write: --out DIR, or --uf2")
-    board, part = load_board(args.board), part_from(args).part
+    board, part = target_from(args)
     lock = bool(args.first_connection_lock)
     files = board_files(board, part, lock)
     if args.uf2 is not None:

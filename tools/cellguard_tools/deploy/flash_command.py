@@ -4,16 +4,15 @@ import argparse
 import functools
 
 from cellguard.parts import Part
-from cellguard_tools.boards import Board, load_board
+from cellguard_tools.boards import Board
 from cellguard_tools.deploy import compatibility
-from cellguard_tools.deploy.arguments import add_target_arguments
+from cellguard_tools.deploy.arguments import add_target_arguments, target_from
 from cellguard_tools.deploy.build import board_files, stored_part
 from cellguard_tools.deploy.install import Outcome, install
 from cellguard_tools.deploy.remote import Remote
 from cellguard_tools.device.link import Link
 from cellguard_tools.device.ports import LinkError, add_port_argument, find_port, lasting_name, patience_s
 from cellguard_tools.errors import UserError
-from cellguard_tools.parts import part_from
 from cellguard_tools.report import progress, words
 
 _tell = functools.partial(print, flush=True)
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    board, part = load_board(args.board), part_from(args).part
+    board, part = target_from(args)
     lock = bool(args.first_connection_lock)
     files = board_files(board, part, lock)
     device = find_port(args.port)
