@@ -71,6 +71,6 @@ def run() -> None:
     unload("sleep")
     try:
         delattr(__import__("__main__"), "rp2")  # MicroPython's own start-up leaves 1.4 KB there
-    except (ImportError, AttributeError):
+    except (ImportError, AttributeError, KeyError):
         pass
     serve(_new_service(None, 0))

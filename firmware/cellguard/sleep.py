@@ -41,6 +41,11 @@ def deepsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
     _machine.deepsleep(*time_ms)
 
 
+def reset() -> None:  # type: ignore[no-redef]
+    """An ESP32 keeps its pins through this, until boot.py."""
+    _paused(_machine.reset, ())
+
+
 def __getattr__(name: str) -> object:
     """An ESP32's `machine` is itself a Python module that passes most names on, so `*` misses them."""
     return getattr(_machine, name)

@@ -122,7 +122,7 @@ def _protect(runtime: Runtime, driver: BlinkaDriver, queue: EventQueue, view: Vi
         raise UserError(f"the adapter failed ({runtime.error}); both gates are off")
     cause = signals[0] if signals else "the time is up"
     view.show(Event(queue.uptime_ms() * 1000, STOPPED, 0, 0, 0, cause))
-    view.say(f"The longest loop with both gates on took {words.duration(runtime.longest_gap_us)}.")
+    view.say(f"The longest loop took {words.duration(runtime.longest_gap_us)}.")
 
 
 def _watch(runtime: Runtime, queue: EventQueue, view: View, signals: list[str]) -> None:
