@@ -5,11 +5,10 @@ import time
 
 from cellguard import parts
 from cellguard.compat import TICKS_MASK, const, ticks_us
-from cellguard.drivers import load_driver
 from cellguard.eventqueue import EventQueue
 from cellguard.scale import COUNT_BITS, Scale
 from cellguard.settings import CHANNELS, Settings
-from cellguard.startup import build_runtime
+from cellguard.startup import build_runtime, load_driver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

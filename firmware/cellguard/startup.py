@@ -2,7 +2,6 @@
 
 from cellguard import rules, sampling, sensors, table
 from cellguard.compat import const
-from cellguard.drivers import load_driver
 from cellguard.runtime import Runtime
 from cellguard.scale import Scale
 from cellguard.settings import Settings
@@ -16,6 +15,13 @@ if TYPE_CHECKING:
     from cellguard.eventqueue import EventQueue
 
 _CALIBRATED_ZERO_MV = const(15)  # how far a calibrated sense input may drift
+
+
+def load_driver(board: "dict[str, Any]") -> "Driver":
+    """Only the module that this board needs is imported."""
+    module = __import__("cellguard.drivers." + board["driver"], None, None, ["DRIVER"])
+    driver: Driver = module.DRIVER(board)
+    return driver
 
 
 def build_runtime(

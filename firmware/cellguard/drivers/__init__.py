@@ -2,21 +2,8 @@
 
 from cellguard.compat import const
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from cellguard.drivers.interface import Driver
-
 # What a driver's `read` reports.
 SHORT_CUT = const(1)  # hardware has cut the discharge gate for a short circuit
 STALL_CUT = const(2)  # hardware has cut both gates because `feed` was not called
 ADC_FAILED = const(4)  # the counts cannot be trusted
 PIN_TAKEN = const(8)  # something else was driving a gate pin, which the driver has taken back
-
-
-def load_driver(board: "dict[str, Any]") -> "Driver":
-    """Only the module that this board needs is imported."""
-    module = __import__("cellguard.drivers." + board["driver"], None, None, ["DRIVER"])
-    driver: Driver = module.DRIVER(board)
-    return driver

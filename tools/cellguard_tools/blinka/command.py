@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import sys
 import threading
 import time
 from pathlib import Path
@@ -18,6 +19,7 @@ from cellguard.startup import build_runtime
 from cellguard_tools.blinka import adapter
 from cellguard_tools.blinka.ending import requests_to_end
 from cellguard_tools.boards import Board, load_board
+from cellguard_tools.boards.fit import check_fit
 from cellguard_tools.deploy.arguments import add_target_arguments
 from cellguard_tools.device.link import Sample
 from cellguard_tools.device.view import View, add_view_arguments
@@ -46,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     board, sheet = load_board(args.board), part_from(args)
-    board.check_part(sheet.part)
+    for warning in check_fit(board, sheet):
+        print(f"warning: {warning}", file=sys.stderr)
     view = View(args)
     path = args.settings or _settings_folder() / f"{board.name}.json"
     if args.settings and not args.calibrate and not path.exists():

@@ -1,15 +1,13 @@
 """What a soft reset leaves alone: the pins, the watchdog and the circuit behind them."""
 
-import math
 from collections.abc import Callable
 
 from cellguard.parts import Part
 from cellguard_tools.boards import Board
-from cellguard_tools.circuit.components import latch_timer_f
+from cellguard_tools.circuit.components import LATCH_PF_PER_US, latch_timer_f
 from cellguard_tools.fakes.adc import Adc
 from cellguard_tools.fakes.clock import Alarm, Clock, Countdown
 
-_LATCH_OHM = 36e3
 _LATCH_SWITCHING_US = 10  # of its comparators and the gate driver, in ngspice
 
 
@@ -86,7 +84,7 @@ class Hardware:
 
     def fit_latch(self, pins: dict[str, int], part: Part) -> None:
         """As the circuit makes it: an RC that charges to half the rail, and a trimmer set for the part."""
-        delay_us = round(1e6 * _LATCH_OHM * latch_timer_f(part) * math.log(2) * self.adc.latch_timer_share)
+        delay_us = round(1e12 * latch_timer_f(part) / LATCH_PF_PER_US * self.adc.latch_timer_share)
         delay_us += _LATCH_SWITCHING_US
         threshold_v = part.short_circuit_mv / 1000 + self.adc.latch_offset_v / self.board.adc["sense"].gain
         self.comparators["latch"] = Comparator(
