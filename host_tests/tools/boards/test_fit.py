@@ -34,6 +34,11 @@ def test_a_warning(board, part, words):
     assert any(words in warning for warning in check_fit(load_board(board), load_part(part)))
 
 
+def test_a_shunt_too_small_for_any_trip_is_said_to_be():
+    [warning] = check_fit(replace(load_board("pico"), shunt_mohm=1), load_part("DW01H"))
+    assert "is not cut at all" in warning
+
+
 def test_the_cure_in_the_warning_works():
     assert check_fit(replace(load_board("pico"), shunt_mohm=100), load_part("DW01H")) == []
 

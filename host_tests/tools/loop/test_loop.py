@@ -7,6 +7,7 @@ import pytest
 
 from cellguard_tools.boards import load_board
 from cellguard_tools.boards.troubles import capacitor_release_s
+from cellguard_tools.boards.windows import verdicts
 from cellguard_tools.circuit.components import CLAMPS, Component
 from cellguard_tools.errors import UserError
 from cellguard_tools.loop import command as loop
@@ -68,6 +69,14 @@ def test_a_short_that_is_out_of_reach_fails_unless_it_is_warned_of(monkeypatch):
     monkeypatch.setattr(trial, "short_warning", lambda board, part: "")
     row = loop.run_case(PICO, case("Short of 80 mΩ, 4.4 V USB"), DW01H)
     assert (row.passed, row.outcome) == (False, "out of reach, with no warning")
+
+
+@needs_library
+def test_with_no_sense_input_vms_filter_makes_a_short_late_as_the_verdict_says():
+    board = replace(PICO, adc={node: PICO.adc[node] for node in ("cell", "vm")})
+    row = loop.run_case(board, case("Short"), DW01H)
+    assert row.passed and float(row.outcome.split()[2]) > 50
+    assert "DW01H" in verdicts(board)["short_circuit"].late_for
 
 
 @needs_library

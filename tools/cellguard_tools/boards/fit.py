@@ -60,11 +60,13 @@ def short_warning(board: Board, part: Part) -> str:
     amps = part.short_circuit_mv / 1000 / reach.sensed_ohm(board)
     enough_mohm = reach.shunt_to_reach_mohm(board, typical_cell_v(part), part.short_circuit_mv)
     cure = f"fit {enough_mohm} mΩ as R1 and set sense_mohm = {enough_mohm}, or " if enough_mohm else ""
+    outcome = "is not cut at all"
+    if reached_mv > part.discharge_overcurrent_mv:
+        outcome = f"is cut as an overcurrent, after {part.discharge_overcurrent_us / 1000:g} ms"
     return (
         f"{part.name}'s short threshold is out of {board.name}'s reach: {part.short_circuit_mv / 1000:g} V "
         f"takes {amps:.0f} A, and a short of {reach.WEAK_SHORT_OHM * 1000:.0f} mΩ gives only "
-        f"{reached_mv / 1000:.2f} V, so it is cut as an overcurrent, after "
-        f"{part.discharge_overcurrent_us / 1000:g} ms. "
+        f"{reached_mv / 1000:.2f} V, so it {outcome}. "
         f"To mend that, {cure}choose a part with a lower threshold."
     )
 

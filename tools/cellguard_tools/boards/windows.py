@@ -14,6 +14,7 @@ _TICK_US = {"rp2": 800, "esp32": 1000, "portable": 1000}
 _TICK_WORK_US = 300
 _USB_EXCHANGE_US = 2000
 _GUARD_LATE_US = 10
+_VM_FILTER_US = 320  # two of its time constants, where vm stands in for sense
 _LATCH_STEP = 1.1  # half a step between two capacitor values
 
 
@@ -59,7 +60,8 @@ def latest_us(board: Board, fault: str, delay_us: int) -> float:
     """When the gate is off at the latest, calculated."""
     timed_by = _timed_by(board, fault)
     if timed_by == "PIO guard":
-        return delay_us + _GUARD_LATE_US
+        filtered = "sense" not in board.adc and board.circuit != "desk"
+        return delay_us + _GUARD_LATE_US + (_VM_FILTER_US if filtered else 0)
     if timed_by == "latch":
         return delay_us * _LATCH_STEP + _GUARD_LATE_US
     # A fault is seen up to a period late, is timed in whole periods, and then the gate must be written.

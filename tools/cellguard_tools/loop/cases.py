@@ -148,7 +148,7 @@ def _reversed_cell_hardly_loaded(ohms: float) -> Callable[[Trial], str]:
         trial.load(ohms)
         trial.wait(10.2)
         trial.stays(OFF, 0.3)
-        return f"off after {seconds(trial.firmware.history[-1].time_us / 1e6)}: {trial.blames('backwards')}"
+        return f"off after {seconds(trial.conducted_s())}: {trial.blames('backwards')}"
 
     return script
 

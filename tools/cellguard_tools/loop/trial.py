@@ -42,11 +42,17 @@ class Trial(Bench):
         self.rest_v = typical_cell_v(part)
         self.charger_v = part.overcharge_mv / 1000 + 0.4
         self.gentle_a = min(0.5, -0.5 * part.charge_overcurrent_mv / 1000 / sensed_ohm(board))
-        self.overload_ohm = self.ohms_for(1.25 * part.discharge_overcurrent_mv)
+
+    @property
+    def overload_ohm(self) -> float:
+        return self.ohms_for(1.25 * self.part.discharge_overcurrent_mv)
 
     def ohms_for(self, sensed_mv: float) -> float:
         """The load that a resting cell drives so hard."""
-        return self.rest_v * sensed_ohm(self.board) / (sensed_mv / 1000) - source_ohm(self.board)
+        amps = sensed_mv / 1000 / sensed_ohm(self.board)
+        ohms = self.rest_v / amps - source_ohm(self.board)
+        self.expect(ohms > 0, f"this takes {amps:.0f} A, which the cell cannot give")
+        return ohms
 
     def expect(self, holds: bool, problem: str) -> None:
         if not holds:
@@ -90,7 +96,7 @@ class Trial(Bench):
             self.expect(bool(short_warning(self.board, self.part)), "out of reach, with no warning")
             self._stops("discharge_overcurrent", "short_circuit")
             return f"out of reach, as warned: cut in {seconds(stopped_s - start_s)}"
-        took_s = stopped_s - result.crossings(amps, threshold_a)[0]
+        took_s = stopped_s - next(at_s for at_s in result.crossings(amps, threshold_a) if at_s > start_s)
         least_s, most_s = self._window_s("short_circuit")
         self.expect(least_s <= took_s <= most_s, f"it was cut after {seconds(took_s)}")
         self._stops("short_circuit")
