@@ -69,6 +69,13 @@ class TestTiming:
         trials.enter(pico, step)
         assert max(at_phases(pico, 6, lambda: trials.release_us(pico, step))) <= 2_500
 
+    def test_delays_under_8_ms_are_within_400_us(self):
+        part = trials.hurried(parts.find("CM1006-HC"))
+        pico = trials.power_up(part)
+        for step in trials.faults(part).values():
+            took_us = at_phases(pico, 6, functools.partial(trials.delay_us, pico, step))
+            assert took_us == pytest.approx([step.delay_us] * 6, abs=400)
+
     @pytest.mark.parametrize(("sense", "late_us"), [(True, 10), (False, 2_500)], ids=["sense", "no sense"])
     @pytest.mark.parametrize(
         ("name", "fault"), [("DW01H", "overcharge"), ("CM1006-HC", "charge_overcurrent")]

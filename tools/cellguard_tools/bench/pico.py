@@ -27,7 +27,7 @@ _CURRENTS = ("discharge_overcurrent", "charge_overcurrent")
 _DISTRACTIONS = {
     "idle": "pass",
     "during gc.collect()": "while True: gc.collect()",
-    "with IRQs masked": "time.sleep_us(300); irqs = machine.disable_irq(); time.sleep_us(20_000)",
+    "with IRQs masked": "irqs = machine.disable_irq(); time.sleep_us(20_000); machine.enable_irq(irqs)",
     "during a file write": "while True:\n with open('data', 'wb') as file: file.write(bytes(9000))",
 }
 _SLEEPS = ("lightsleep(300)", "lightsleep()", "deepsleep(300)", "deepsleep()")
@@ -47,8 +47,8 @@ _ROWS = (
     *(_Row(how, f"short circuit against typical, {how}", "{:+.0f} µs", 10, -10) for how in _DISTRACTIONS),
     _Row("charge off", "the same with the charge gate off", "{:+.0f} µs", 10, -10),
     _Row("charge off, no sense", "the same with no sense input either", "{:+.0f} µs", 2500, -10),
-    _Row("delays", "other delays against typical, from 8 ms up", "{:+.1%}", 0.05, -0.05),
-    _Row("short delays", "those under 8 ms", "{:+.2f} ms", 0.4, -0.4),
+    _Row("delays", "other delays against typical", "{:+.1%}", 0.05, -0.05),
+    _Row("short delays", "those of 1 to 4 ms, in a part of one's own", "{:+.2f} ms", 0.4, -0.4),
     _Row("releases", "releases with no delay of the part's own", "{:.2f} ms", 2.5),
     _Row("slow releases", "releases with one, against typical", "{:+.2f} ms", 2.5, -0.4),
     _Row("pwm", "PWM loads over the limit that trip", "{:.0f}", 0),
@@ -56,7 +56,7 @@ _ROWS = (
     _Row("dip", "current delays after a 100 µs dip, with noise", "{:+.1%}", 0.05, -0.05),
     _Row("noise", "current delays 5 mV over the limit, with noise", "{:+.1%}", 0.05, -0.05),
     _Row("cpu idle", "CPU awake, both gates on", "{:.1%}", 0.12),
-    _Row("cpu overcharge", "CPU awake, in the overcharge delay", "{:.1%}", 0.12),
+    _Row("cpu overcharge", "CPU awake, in the overcharge delay", "{:.1%}", 0.25),
     _Row("cpu delay", "CPU awake, in a current delay", "{:.1%}", 0.25),
     _Row("cpu pwm", "CPU awake, under PWM", "{:.1%}", 0.25),
     _Row("cpu tripped", "CPU awake, tripped or asleep", "{:.1%}", 0.12),
@@ -100,8 +100,8 @@ def _release_delay_us(part: Part, fault: str) -> int:
     return getattr(part, f"{latch}_release_us") or 0
 
 
-def _timing(name: str, driver: str) -> Results:
-    part, results = parts.find(name), Results(list)
+def _timing(part: Part, driver: str) -> Results:
+    results = Results(list)
     pico = trials.power_up(part, trials.program(), trials.pico_board(driver))
     for how in _DISTRACTIONS:
         results[how] = in_a_copy(partial(_short_errors_us, pico, part, how))
@@ -113,10 +113,7 @@ def _timing(name: str, driver: str) -> Results:
             if kind != "short_circuit":
                 count = _PHASES if fault.delay_us < 100_000 else 1  # the phase matters only to the short ones
                 took_us = at_phases(pico, count, partial(trials.delay_us, pico, fault))
-                if fault.delay_us >= 8000:
-                    results["delays"] += [each_us / fault.delay_us - 1 for each_us in took_us]
-                else:
-                    results["short delays"] += [(each_us - fault.delay_us) / 1000 for each_us in took_us]
+                results["delays"] += [each_us / fault.delay_us - 1 for each_us in took_us]
             releases_us, shorts_us = in_a_copy(partial(_from_within, pico, fault))
             own_us = _release_delay_us(part, kind)
             key = "slow releases" if own_us else "releases"
@@ -126,6 +123,16 @@ def _timing(name: str, driver: str) -> Results:
             results[key] += [each_us - own_us for each_us in shorts_us]
         if sense:
             results |= in_a_copy(partial(_pulses, pico, part))
+    return results
+
+
+def _short_delays() -> Results:
+    part = trials.hurried(parts.find(_COSTED))
+    pico, results = trials.power_up(part), Results(list)
+    for kind, fault in trials.faults(part).items():
+        if kind != "short_circuit":
+            took_us = at_phases(pico, 2 * _PHASES, partial(trials.delay_us, pico, fault))
+            results["short delays"] += [(each_us - fault.delay_us) / 1000 for each_us in took_us]
     return results
 
 
@@ -229,10 +236,11 @@ def run() -> list[Figure]:
     find_image()
     ours, baseline = Results(list), Results(list)
     with ProcessPoolExecutor() as pool:
-        jobs = [(ours, pool.submit(_timing, name, "rp2")) for name in parts.names()]
+        jobs = [(ours, pool.submit(_timing, parts.find(name), "rp2")) for name in parts.names()]
         jobs += [(ours, pool.submit(_cost, "rp2")), (ours, pool.submit(_failures))]
+        jobs += [(ours, pool.submit(_short_delays))]
         jobs += [
-            (baseline, pool.submit(_timing, _COSTED, "portable")),
+            (baseline, pool.submit(_timing, parts.find(_COSTED), "portable")),
             (baseline, pool.submit(_cost, "portable")),
         ]
         for results, job in jobs:

@@ -45,6 +45,12 @@ def pico_board(driver: str = "rp2", sense: bool = True) -> Board:
     return dataclasses.replace(board, driver=driver, adc=adc)
 
 
+def hurried(part: Part) -> Part:
+    """With delays of only a few ticks."""
+    delays_us = {"discharge_overcurrent_us": 1000, "charge_overcurrent_us": 2000, "overdischarge_us": 3000}
+    return part.replace(name="hurried", overcharge_us=4000, **delays_us)
+
+
 def program(arguments: str = "") -> dict[str, bytes]:
     """A main.py that starts the protector and leaves the prompt free."""
     code = f"import cellguard, gc, time\nguard = cellguard.start({arguments})\nimport machine"
