@@ -165,11 +165,21 @@ def test_an_unknown_name_points_to_part_files(command):
 
 
 def test_a_family_name_lists_its_parts_and_only_where_they_differ(command):
-    rows = [line.split() for line in command("parts", "DW01")[2].splitlines()]
+    status, output, error = command("parts", "DW01")
+    rows = [line.split() for line in output.splitlines()]
+    assert (status, error) == (0, "")
     assert ["DW01H", "DW01A", "DW01-P"] in rows
     assert ["Short", "circuit", "1000", "mV", "1350", "mV", "1350", "mV"] in rows
     assert ["Sleeps", "no", "no", "yes"] in rows
     assert not any(row[:2] == ["Overdischarge", "release"] for row in rows)
+
+
+def test_a_family_is_listed_as_json_but_is_no_part_to_run(command):
+    assert list(json.loads(command("parts", "ap9101c", "--json")[1])) == [
+        f"AP9101C-{it}" for it in ("AA", "AN", "BR")
+    ]
+    status, _, error = command("simulate", "inrush", "--part", "DW01")
+    assert status == 2 and "is a family" in error and "1350 mV" in error
 
 
 def test_the_figures_that_only_some_families_have():

@@ -83,3 +83,43 @@ def test_a_part_with_a_fet_of_its_own_trips_at_its_sheets_amps_whatever_the_path
         pack.plug("load", current=amps)
         pack.run("50 ms")
         assert len(pack.trips) == trips and "a FET of its own" in pack.warnings[0]
+
+
+def test_an_event_stands_before_the_later_steps_of_its_instant(command, tmp_path):
+    path = tmp_path / "flat.toml"
+    path.write_text('[cell]\nvoltage = 0.5\n[[step]]\nplug = "charger"\ncurrent = 0.1')
+    out = " ".join(command("simulate", path)[1].split())
+    assert out.index("no charger gives it") < out.index("> plug charger") < out.index("is enough to turn")
+
+    swap = ["at = 1\nplug = 'short'", "at = 2\nunplug = 'short'", "plug = 'load'\ncurrent = 1"]
+    path.write_text(
+        "[cell]\nchemistry = 'fixed'\nvoltage = 4\nresistance = 0.05\n[[step]]\n" + "\n[[step]]\n".join(swap)
+    )
+    out = " ".join(command("simulate", path)[1].split())
+    assert (
+        out.index("> unplug")
+        < out.index("the load is gone")
+        < out.index("> plug load (1 A) [3.900 V, 1 A out]")
+    )
+
+
+def test_a_part_with_its_own_fet_gives_its_limit_in_amps(command, tmp_path):
+    path = tmp_path / "heavy.toml"
+    path.write_text('part = "XB8089D0"\n[[step]]\nat = 1\nplug = "load"\ncurrent = 10.5')
+    said = "That is 10.5 A through the part's own FET, whose limit is 10 A."
+    assert said in json.loads(command("simulate", path, "--json")[1])["events"][1]["reason"]
+    assert said in " ".join(command("simulate", path)[1].split())
+    assert "own FET" not in command("simulate", path, "--part", "DW01A")[1]
+
+
+@pytest.mark.parametrize(("first", "second"), [(False, False), (True, False), (False, True)])
+def test_a_replugged_capacitor_keeps_its_charge_or_the_report_says_how_it_could(
+    command, tmp_path, first, second
+):
+    step = '[[step]]\nafter = 1\nplug = "capacitor"\ncapacitance = 1e-3\nresistance = 2\nfor = 1\n'
+    path = tmp_path / "twice.toml"
+    path.write_text("".join(step + "keeps_charge = true\n" * keeps for keeps in (first, second)))
+    run = json.loads(command("simulate", path, "--json")[1])
+    inrush_a = 0 if first or second else -3.75 / 2.1
+    assert run["steps"][2]["current_a"] == pytest.approx(inrush_a, abs=0.005)
+    assert ("keeps_charge" in "".join(run["warnings"])) == bool(inrush_a)

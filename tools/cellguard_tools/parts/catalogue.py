@@ -4,17 +4,26 @@ import difflib
 import functools
 import json
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cellguard import parts
+from cellguard.parts import Part
 from cellguard_tools.errors import UserError
 from cellguard_tools.parts import tables
 from cellguard_tools.parts.datasheet import LEAST_DELAY_SHARE, MOST_DELAY_SHARE, Datasheet, Limits
 from cellguard_tools.parts.description import KEYS, Description, variants
 from cellguard_tools.userfiles import Table, read_toml
 
-__all__ = ["LEAST_DELAY_SHARE", "MOST_DELAY_SHARE", "Datasheet", "Limits", "all_parts", "built_in"]
+__all__ = [
+    "LEAST_DELAY_SHARE",
+    "MOST_DELAY_SHARE",
+    "Datasheet",
+    "Limits",
+    "all_parts",
+    "built_in",
+    "datasheet",
+]
 
 FAMILIES_DIR = Path(__file__).with_name("families")
 
@@ -55,9 +64,35 @@ def built_in(name: str) -> Datasheet:
         raise _not_one_part(name) from None
 
 
+def beginning_with(name: str) -> list[Datasheet]:
+    return [sheet for sheet in all_parts() if name and sheet.name.startswith(name.upper())]
+
+
+def datasheet(part: Part, family: str) -> Datasheet:
+    """The limits that `family` puts around `part`: as many millivolts, and the same share of each delay."""
+    members = [entry for entry in entries().values() if entry.sheet.family == family]
+    if not members:
+        raise KeyError(family)
+    alike = [it for it in members if it.sheet.part.zero_volt_charging == part.zero_volt_charging]
+    base = max(alike or members, key=lambda it: it.sheet.part.to_dict() == part.to_dict())
+    limits: dict[str, Limits] = {}
+    for field, (low, high) in base.sheet.limits.items():
+        value, was = getattr(part, field), getattr(base.sheet.part, field)
+        if value is not None:
+            scale, shift = (value / was, 0) if field.endswith("_us") else (1, value - was)
+            limits[field] = (
+                None if low is None else round(low * scale + shift),
+                None if high is None else round(high * scale + shift),
+            )
+    narrower_v = base.description.figures["overcharge_release_mv"].without_hysteresis
+    if narrower_v and part.overcharge_release_mv == part.overcharge_mv:
+        narrower_mv = round(narrower_v * 1000)
+        limits["overcharge_release_mv"] = part.overcharge_mv - narrower_mv, part.overcharge_mv + narrower_mv
+    return replace(base.sheet, part=part, limits=limits)
+
+
 def _not_one_part(name: str) -> UserError:
-    wanted = name.upper()
-    alike = [sheet for sheet in all_parts() if wanted and sheet.name.startswith(wanted)]
+    wanted, alike = name.upper(), beginning_with(name)
     names = [sheet.name for sheet in alike]
     if len(alike) > 1:
         table = textwrap.indent(tables.aligned(tables.differences(alike)), "  ")

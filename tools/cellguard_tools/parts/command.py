@@ -8,10 +8,12 @@ from typing import Any
 from cellguard import parts
 from cellguard_tools.parts import tables
 from cellguard_tools.parts.arguments import load_and_warn
-from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.parts.catalogue import all_parts, beginning_with
 from cellguard_tools.parts.datasheet import Datasheet, Spread
 from cellguard_tools.parts.description import SECTIONS
 from cellguard_tools.units import format_quantity, positive_option
+
+_STILL_AN_ERROR = "DV6240"  # scripts rely on this family's status 2; the message has the same table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     resistance_ohm = positive_option(args.resistance, "--resistance", "ohm")
-    sheets = all_parts() if args.name is None else [load_and_warn(args.name)]
+    sheets = all_parts() if args.name is None else _named(args.name.strip())
     if args.json:
         print(json.dumps({sheet.name: _fields(sheet, resistance_ohm) for sheet in sheets}, indent=2))
         return 0
@@ -38,12 +40,22 @@ def run(args: argparse.Namespace) -> int:
             "\nTypical trip levels. Charging is the limit on the charging current.\n"
             "`cellguard parts NAME` gives a part's limits and rules, or how a family's parts differ."
         )
+    elif len(sheets) > 1:
+        print(tables.aligned(tables.differences(sheets)))
+        print("\nThe typical values that differ. `cellguard parts NAME` gives one part's limits and rules.")
     else:
         _show(*sheets)
     if resistance_ohm is not None:
         print(f"\nTrip currents through {format_quantity(resistance_ohm, 'ohm')}, min / typical / max:")
         print(tables.aligned(tables.currents(sheets, resistance_ohm)))
     return 0
+
+
+def _named(name: str) -> list[Datasheet]:
+    family = beginning_with(name)
+    if len(family) < 2 or name.upper() in (*parts.names(), _STILL_AN_ERROR):
+        return [load_and_warn(name)]
+    return family
 
 
 def _show(sheet: Datasheet) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from cellguard import parts
 from cellguard_tools.docs import markdown_table
 from cellguard_tools.parts import tables
 from cellguard_tools.parts.catalogue import all_parts
@@ -14,6 +15,25 @@ def overview() -> str:
 
 def currents() -> str:
     return markdown_table(tables.currents(all_parts(), 0.05))
+
+
+def thresholds() -> str:
+    """In millivolts."""
+    return _spreads(parts.THRESHOLDS, 1)
+
+
+def delays() -> str:
+    """In milliseconds."""
+    return _spreads(parts.DELAYS, 1000)
+
+
+def _spreads(fields: Sequence[str], divisor: int) -> str:
+    rows = [["Part", *(field[:-3].replace("_", " ").capitalize() for field in fields)]]
+    for sheet in all_parts():
+        spreads = (tables.spread(sheet, field) if field in sheet.limits else (None,) for field in fields)
+        cells = (" / ".join("–" if it is None else f"{it / divisor:g}" for it in each) for each in spreads)
+        rows.append([sheet.name, *cells])
+    return markdown_table(rows)
 
 
 def families() -> str:

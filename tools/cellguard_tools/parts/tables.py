@@ -1,6 +1,6 @@
 """Parts as rows of text, for the terminal and for the docs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cellguard import parts, states
 from cellguard.rules import transitions
@@ -182,6 +182,16 @@ def _three_digits(value: float | None) -> str:
 
 def _yes(flag: bool) -> str:
     return "yes" if flag else "no"
+
+
+def __getattr__(name: str) -> Callable[[], str]:
+    """Programs import these from here. They are in `pages`, which needs the catalogue, which needs this."""
+    if name not in ("overview_markdown", "currents_markdown", "thresholds_markdown", "delays_markdown"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from cellguard_tools.parts import pages
+
+    page: Callable[[], str] = getattr(pages, name.removesuffix("_markdown"))
+    return page
 
 
 def aligned(rows: Rows) -> str:

@@ -30,12 +30,18 @@ _CURRENTS = {
 }
 
 
-def why(part: Part, previous_state: int, event: Event, attached: Attached = None) -> str:
-    """The reason for the change from `previous_state` to the event's. Pass STOPPED for a start."""
+def why(
+    part: Part, previous_state: int, event: Event, attached: Attached = None, own_ohm: float | None = None
+) -> str:
+    """The reason for the change from `previous_state` to the event's. Pass STOPPED for a start.
+
+    With `own_ohm`, the resistance of a FET inside the part, a current is also given in amps.
+    """
     if event.state & _BOARD:
         return _sentence(_out_of_action(event.state, event.cause, attached))
     readings = event.cell_mv, event.vm_mv, event.sense_mv
     clauses = [f"started with the cell at {cell_volts(event.cell_mv)}"] if previous_state & _BOARD else []
+    in_amps = ""
     for bit, row in fired(part, previous_state, event):
         if row is None:
             clauses.append(f"{_words(bit)} {'stands' if event.state & bit else 'has ended'}")
@@ -44,11 +50,13 @@ def why(part: Part, previous_state: int, event: Event, attached: Attached = None
         elif row.sets:
             loaded = not previous_state & states.DISCHARGE_OFF and event.sense_mv > _CURRENT_NOISE_MV
             clauses.append(_begun(row, readings, loaded))
+            if own_ohm and row.name in _CURRENTS and row.holds(*readings):
+                in_amps = _in_amps(event.sense_mv, row.conditions[0][2], own_ohm)
         else:
             waited = f" (after a release delay of {duration(row.delay_us)})" if row.delay_us else ""
             clauses.append(_ended(part, row, readings, attached) + waited)
     text = "; ".join(dict.fromkeys(clauses)) or "nothing has changed"
-    return _sentence(f"{text} ({event.cause})" if event.cause else text)
+    return _sentence(f"{text} ({event.cause})" if event.cause else text) + in_amps
 
 
 def cause(part: Part, bit: int) -> str:
@@ -145,6 +153,12 @@ def _begun(row: Transition, readings: Readings | None, loaded: bool) -> str:
         + lasting(row)
         + meaning.get(row.name, "")
     )
+
+
+def _in_amps(sense_mv: float, limit_mv: float, own_ohm: float) -> str:
+    # Three digits, as the limit was rounded to a millivolt.
+    amps, limit = (f"{float(f'{abs(mv) / 1000 / own_ohm:.3g}'):g} A" for mv in (sense_mv, limit_mv))
+    return f" That is {amps} through the part's own FET, whose limit is {limit}."
 
 
 def _ended(part: Part, row: Transition, readings: Readings, attached: Attached) -> str:

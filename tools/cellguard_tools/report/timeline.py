@@ -1,12 +1,13 @@
 """Events as lines of text, with chatter summarised."""
 
 import heapq
+import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from operator import or_
+from operator import itemgetter, or_
 from typing import Any, NamedTuple
 
 from cellguard import protector
@@ -104,15 +105,32 @@ class Cycling:
         return [self] if self.changes >= _FEWEST_SUMMARISED else self.head
 
 
+def _in_order(
+    events: Iterable[Event], notes: Iterable[Note], asides: Iterable[Aside], events_before: Sequence[int]
+) -> Iterator[Note | Event]:
+    streams: list[Iterable[tuple[int, float, Note | Event]]] = [
+        ((note[0], events_before[n] if events_before else 0, note) for n, note in enumerate(notes)),
+        ((event.time_us, n, event) for n, event in enumerate(events)),
+        ((aside.time_us, math.inf, aside) for aside in asides),
+    ]
+    return (item for _, _, item in heapq.merge(*streams, key=itemgetter(0, 1)))
+
+
 def entries(
-    events: Iterable[Event], notes: Iterable[Note] = (), start_state: int = 0, asides: Iterable[Aside] = ()
+    events: Iterable[Event],
+    notes: Iterable[Note] = (),
+    start_state: int = 0,
+    asides: Iterable[Aside] = (),
+    events_before: Sequence[int] = (),
 ) -> Iterator[Change | Note | Cycling]:
-    """Notes, changes and asides in order, with each long spell of repeats folded into one `Cycling`."""
+    """Notes, changes and asides in order, with each long spell of repeats folded into one `Cycling`.
+
+    At one instant notes go first, unless `events_before` says for each how many events preceded it.
+    """
     previous, boot = start_state, None
     seen: set[tuple[int, int]] = set()
     spell = Cycling()
-    streams: list[Iterable[Note | Event]] = [notes, events, asides]
-    for item in heapq.merge(*streams, key=lambda it: it.time_us if isinstance(it, Event) else it[0]):
+    for item in _in_order(events, notes, asides, events_before):
         if not isinstance(item, Event):
             yield from spell.entries()
             yield item
@@ -138,10 +156,12 @@ def lines(
     notes: Iterable[Note] = (),
     start_state: int = 0,
     asides: Iterable[Aside] = (),
+    events_before: Sequence[int] = (),
+    own_ohm: float | None = None,
 ) -> Iterator[str]:
     """The timeline. `start_state` is the state before the first event: STOPPED where that is a start."""
     explained = 0
-    for entry in entries(events, notes, start_state, asides):
+    for entry in entries(events, notes, start_state, asides, events_before):
         if isinstance(entry, Cycling):
             yield from _cycling_lines(entry)
             continue
@@ -153,7 +173,7 @@ def lines(
         yield f"{clock(what.time_us):>15}  {state_name(what.state).upper()}: {gates(what.state)}{shown}"
         roles = attached(what)
         for text in (
-            reasons.why(part, number, what, roles),
+            reasons.why(part, number, what, roles, own_ohm),
             reasons.release(part, what.state & ~explained, roles),
         ):
             yield from textwrap.wrap(text, _WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT)

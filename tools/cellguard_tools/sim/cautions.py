@@ -1,13 +1,13 @@
 """What is wrong with a simulated pack even where nothing trips."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from cellguard.events import Event
 from cellguard.protector import OVERCHARGE
 from cellguard_tools.parts import Datasheet
 from cellguard_tools.sim.cell import MOST_V
 from cellguard_tools.sim.circuit import Path
-from cellguard_tools.sim.devices import Charger
+from cellguard_tools.sim.devices import Capacitor, Charger, Device
 from cellguard_tools.sim.scenario import Scenario
 from cellguard_tools.units import format_quantity as show
 
@@ -15,7 +15,7 @@ _NAMES = {"nmc": "NMC", "lco": "LCO", "lfp": "LiFePO4"}
 
 
 def warnings(scenario: Scenario, sheet: Datasheet, events: Iterable[Event], peak_cell_v: float) -> list[str]:
-    found = scenario.warnings
+    found = [*scenario.warnings, *dict.fromkeys(_emptied_capacitors(scenario))]
     if sheet.resistance_ohm and scenario.path != Path():
         own = show(sheet.resistance_ohm, "ohm")
         found.append(f"the path was not used: {sheet.name} has a FET of its own, of {own}")
@@ -35,3 +35,12 @@ def warnings(scenario: Scenario, sheet: Datasheet, events: Iterable[Event], peak
             f"{charger}{sheet.name} stops a charge only above {show(cuts_v, 'V')}"
         )
     return found
+
+
+def _emptied_capacitors(scenario: Scenario) -> Iterator[str]:
+    last: dict[str, Device] = {}
+    for step in scenario.steps:
+        if device := step.device:
+            if isinstance(device, Capacitor) and not device.keeps_charge and device == last.get(step.name):
+                yield f"{step.name} was plugged in again empty: with keeps_charge = true it keeps its charge"
+            last[step.name] = device

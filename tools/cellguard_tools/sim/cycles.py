@@ -21,7 +21,7 @@ from cellguard_tools.sim.loop import Loop
 from cellguard_tools.sim.pack import Stores, apart_v
 
 WARM_UP_STRIDES = 3000  # a run that is over this soon gains nothing, and is left exact
-_FEWEST_CYCLES = 16
+_FEWEST_CYCLES = 8  # a leap costs about five
 _MOST_EVENTS = 100_000  # in one leap, so that the caller hears of it and can stop
 _MOST_MARKS = 10_000
 _ERROR_V = 2e-6

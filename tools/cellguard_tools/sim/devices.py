@@ -146,8 +146,8 @@ class Motor(Device):
 
 @dataclass(frozen=True)
 class Capacitor(Device):
-    """An empty capacitor, behind the `resistance` of itself and its leads. With `keeps_charge` it comes back
-    as it was when a capacitor of the same name was last unplugged."""
+    """An empty capacitor, behind the `resistance` of itself and its leads. Plugged in again under the same
+    name it is empty again, unless either step says `keeps_charge`."""
 
     kind = "capacitor"
     capacitance_f: float = setting("F", 1e-9, 1e4)

@@ -71,6 +71,7 @@ class Simulation:
         self.now_us = 0
         self.taken: list[Step] = []
         self.after_steps: list[Reading] = []  # for each step taken, once the protector had answered it
+        self._events_before: list[int] = []  # each step taken
         self._script = deque(scenario.steps)
         self._unplug_us: dict[str, int] = {}
         self._stride: Stride | None = None
@@ -147,18 +148,19 @@ class Simulation:
         return [(step.at_us, str(step)) for step in self.taken]
 
     def timeline(self) -> Iterator[str]:
-        """Each instant's last line has the meter's reading: an event's if there is one, or else a step's."""
+        """Each instant's last line has the meter's reading: an event's, or a step's that none follows."""
         notes, metered_us = self.notes(), {step.at_us: n for n, step in enumerate(self.taken)}
-        for event in self.events:
-            metered_us.pop(event.time_us, None)
         for time_us, n in metered_us.items():
-            reading = self.after_steps[n]
+            reading, before = self.after_steps[n], self._events_before[n]
+            if before < len(self.events) and self.events[before].time_us == time_us:
+                continue
             notes[n] = time_us, f"{notes[n][1]}  {meter(reading.pack_v, reading.current_a)}"
         asides = [
             timeline.Aside(time_us, f"{name} {text}  {meter(reading.pack_v, reading.current_a)}")
             for time_us, name, text, reading in self.news.listed
         ]
-        return timeline.lines(self.sheet.part, self.events, notes, STOPPED, asides)
+        part, own_ohm = self.sheet.part, self.sheet.resistance_ohm
+        return timeline.lines(part, self.events, notes, STOPPED, asides, self._events_before, own_ohm)
 
     def plot(self, path: str | Path) -> None:
         from cellguard_tools.report import plot  # not at the top: the lab runs where plotting cannot
@@ -195,6 +197,8 @@ class Simulation:
         if self.now_us > pack.now_us:
             self._move(self._here())
         self.taken.append(step)
+        plain_start = not self.now_us and len(self.events) == 1 and not self.protector.state
+        self._events_before.append(0 if plain_start else len(self.events))  # that reads best after the set-up
         self._unplug_us.pop(step.name, None)
         if step.for_us:
             self._unplug_us[step.name] = step.at_us + step.for_us

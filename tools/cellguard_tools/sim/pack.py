@@ -78,7 +78,7 @@ class Pack:
         self.lapped: set[str] = set()
         self._watchers: list[tuple[str, Device]] = []
         self._reservoirs: dict[str, Reservoir] = {}
-        self._left_v: dict[str, float] = {}  # on each capacitor that has been unplugged
+        self._left: dict[str, tuple[float, bool]] = {}  # each unplugged capacitor's volts, and keeps_charge
         self._edge_us: int | None = None
         self._curve, self._lag_s, self._rate = cell.curve, cell.rc_lag_s, cell.percent_per_coulomb
         self.stores: Stores = [self._curve.percent_at(cell.voltage_v), 0.0]
@@ -97,7 +97,7 @@ class Pack:
         twin = copy.copy(self)
         twin.circuit, twin.news, twin.lapped = copy.copy(self.circuit), self.news.copy(), set(self.lapped)
         twin.devices, twin.modes, twin.until_us = dict(self.devices), dict(self.modes), dict(self.until_us)
-        twin._reservoirs, twin._left_v = dict(self._reservoirs), dict(self._left_v)
+        twin._reservoirs, twin._left = dict(self._reservoirs), dict(self._left)
         return twin
 
     def drive(self, charge: bool, discharge: bool, pull: int = PULL_NONE) -> None:
@@ -114,7 +114,9 @@ class Pack:
         self._enter(name, 0)
         if reservoir := device.reservoir():
             self._reservoirs[name] = reservoir
-            self.stores = [*self.stores, self._left_v.get(name, 0.0) if reservoir.keeps_charge else 0.0]
+            left_v, kept = self._left.get(name, (0.0, False))
+            keeps = reservoir.keeps_charge or (kept and not reservoir.drain_siemens)
+            self.stores = [*self.stores, left_v if keeps else 0.0]
         self._rewire()
         self._refresh(newcomer=name)
 
@@ -227,7 +229,8 @@ class Pack:
             by_name.pop(name, None)
         if name in self._reservoirs:
             n = 2 + list(self._reservoirs).index(name)
-            self._left_v[name] = 0.0 if self._reservoirs.pop(name).drain_siemens else self.stores[n]
+            reservoir = self._reservoirs.pop(name)
+            self._left[name] = 0.0 if reservoir.drain_siemens else self.stores[n], reservoir.keeps_charge
             self.stores = self.stores[:n] + self.stores[n + 1 :]
 
     def _enter(self, name: str, mode: int) -> None:

@@ -48,6 +48,7 @@ def lines(simulation: Simulation, warnings: list[str]) -> Iterator[str]:
 def fields(simulation: Simulation, warnings: list[str], most_listed: int) -> dict[str, Any]:
     """With more events than `most_listed`, cycling is folded as in the timeline."""
     part, events, reading = simulation.sheet.part, simulation.events, simulation.reading
+    own_ohm = simulation.sheet.resistance_ohm
     entries = list(timeline.entries(events, simulation.notes(), STOPPED))
     spells = [entry for entry in entries if isinstance(entry, timeline.Cycling)]
     warnings = [*simulation.sheet.warnings, *warnings]
@@ -78,7 +79,7 @@ def fields(simulation: Simulation, warnings: list[str], most_listed: int) -> dic
         "events": [
             event.to_dict()
             | {"cell_v": round(event.cell_mv / 1000, 6), "vm_v": round(event.vm_mv / 1000, 6)}
-            | {"reason": reasons.why(part, previous, event, timeline.attached(event))}
+            | {"reason": reasons.why(part, previous, event, timeline.attached(event), own_ohm)}
             for previous, event in changes
         ],
     }
