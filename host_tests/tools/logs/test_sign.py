@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from cellguard_tools.logs.options import Options
+from cellguard_tools.logs.reader import read_log
+
 HEADER = "time_s,cell_v,current_a"
 
 
@@ -26,18 +29,52 @@ def test_recovery_under_a_light_load_is_no_charge(read):
     assert read(rows(cell_v, current_a))["current_max_a"] == -2
 
 
+ROW = np.arange(400)
+ON = (ROW > 50) & (ROW < 300)
+LOOKS_LIKE_A_CHARGE = {
+    "a supply switched on and off": (3.7 * ON, 4 * ON),
+    "a resistor on a stepped supply": (3.0 + 1.2 * ON, 3.0 + 1.2 * ON),
+    "inrush": (np.minimum(3.7, 2 + ROW / 10), np.where(ROW < 18, 4, 1)),
+    "a throttle eased back": (3.6 + ROW / 2000, 8 - ROW / 100),
+    "a cell that warms up": (3.6 + ROW / 5000, 4),
+    "recovery from before the log": (np.minimum(3.8, 3.3 + ROW / 200), np.where(ROW < 2, 9, 2)),
+    "a voltage that is read a row late": (4 - 0.2 * (ROW % 10 == 1), 0.2 + 5 * (ROW % 10 == 0)),
+    "a drop in the ground lead": (3.7 + 0.008 * (ROW % 40 < 20), 0.2 + 5 * (ROW % 40 < 20)),
+    "one steady moment in a rough flight": ([3.8, 3.74, 3.86, 3.7, 3.85, 3.9], [2, 1, 1.02, 6, 2.2, 1.5]),
+}
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("name", LOOKS_LIKE_A_CHARGE)
+def test_a_load_whose_voltage_misleads(read, name, way):
+    cell_v, current_a = LOOKS_LIKE_A_CHARGE[name]
+    found = read(rows(cell_v, way * np.array(current_a)))
+    assert found["current_min_a"] == pytest.approx(-np.max(current_a))
+
+
+def test_cycler_logs_show_their_sign_by_the_voltage_alone(shared, read):
+    for name in ("arbin_lfp_fastcharge.csv", "bitrode_leaf_hppc.csv", "more/novonix_hours.csv"):
+        log = read_log(shared / "logs" / name, Options())
+        found = read(rows(log.cell_mv / 1e3, -log.current_a))
+        assert found["reading"]["sign"] == "positive is discharging, as the voltage shows", name
+
+
+def test_many_small_dips_confirm_a_load(read):
+    assert read(rows(3.7 - ROW % 2 * 0.003, ROW % 2), "--resistance", "50m")["doubts"] == []
+
+
 @pytest.mark.parametrize(
     "text",
     [
         rows(np.linspace(3.6, 4.1, 50), 1),
         rows([3.7, 3.75, 3.75, 3.7], [0, 1, 1, 0]),
-        rows(3.7 + np.arange(60) % 2 * 0.003, np.arange(60) % 2),
+        rows([*np.linspace(3.6, 4.2, 30), *[4.2] * 60], [*[1] * 30, *np.geomspace(1, 0.05, 60)]),
         rows([3.7, 3.7], 1, "time_s,cell_v,Charge current (A)"),
         rows([3.7, 3.7], 1, HEADER + ",State", ",Charging"),
         rows([3.7, 3.7], -1, HEADER + ",State", ",Charging"),
         rows([3.7, 3.7], 1, HEADER + ",Cycle Index,Step Index", ",1,1"),
     ],
-    ids=["climb", "jumps", "many small jumps", "title", "state", "negative state", "cycler"],
+    ids=["climb", "jumps", "then a taper", "title", "state", "negative state", "cycler"],
 )
 def test_a_charge_that_the_log_shows(read, text):
     found = read(text, "--resistance", "50m")

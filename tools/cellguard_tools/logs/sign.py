@@ -15,9 +15,11 @@ from cellguard_tools.logs.series import Series
 _DISCHARGING = re.compile(r"\b(d|dc|dch|dchg|dsg|dis|disch\w*|entladen)\b|放电")
 _CHARGING = re.compile(r"\b(c|cha|chg|chrg|charg\w*|laden)\b|充电")
 _NEITHER = re.compile(r"\b(not|no|off|done|complete)\b")
-_LEAST_STEP_MV = 2
-_PLAIN_STEP_MV = 15  # more than one count of a logger that resolves 10 mV
-_LEAST_DRIFT_MV = 50
+_JUMP_SHARE = 0.2  # of the peak current
+_SMALL_STEP_MV, _PLAIN_STEP_MV = 2, 15  # the second is more than one count of a logger that resolves 10 mV
+_MOST_SAG = 0.3  # of its voltage, at the peak current: what moves more is a supply, not a cell
+_LEAST_FALL_MV, _LEAST_CLIMB_MV = 50, 100
+_FULL_SHARE, _LEAST_FULL_ROWS = 0.9, 0.2  # of the peak current, and of the rows in which any flows
 _MAJORITY = 0.6  # of the votes, net
 _BEYOND_CHANCE = 4  # standard deviations
 _STRAY_SHARE = 0.05  # of the peak: offset and ringing, which do not make a current two-way
@@ -44,14 +46,9 @@ def parse_modes(texts: Sequence[str]) -> Array:
     return np.fromiter(map(_mode, texts), float, len(texts))
 
 
-def stated(current_a: Series, positive: str, reason: str, warning: str = "", guess: bool = False) -> Sign:
-    charging = positive == "charge"
-    return Sign(
-        current_a if charging else series.derived(np.negative, current_a),
-        f"positive is {positive[:-1]}ing, {reason}",
-        warning,
-        ("discharge" if charging else "charge") if guess else "",
-    )
+def stated(current_a: Series, positive: str, reason: str, warning: str = "", other: str = "") -> Sign:
+    signed_a = current_a if positive == "charge" else series.derived(np.negative, current_a)
+    return Sign(signed_a, f"positive is {positive[:-1]}ing, {reason}", warning, other)
 
 
 def settle(
@@ -67,7 +64,8 @@ def settle(
         if draining_a > 0 <= charging_a:
             signed_a = series.derived(lambda amps, it: np.where(it < 0, -abs(amps), amps), current_a, modes)
             return Sign(signed_a, "by the state column")
-    shown = 0 if cell_mv is None else _by_voltage(current_a, cell_mv, max(high_a, -low_a))
+    guess = -1 if high_a > -low_a * (1 + _STRAY_SHARE) else 1  # makes a load of the stronger way
+    shown = 0 if cell_mv is None else _by_voltage(current_a, cell_mv, max(high_a, -low_a), guess)
     if shown > 0:
         return stated(current_a, "charge", "as the voltage shows")
     if shown < 0:
@@ -79,89 +77,96 @@ def settle(
         return stated(current_a, "charge", "as cyclers count it" if cycler else "though no current flows")
     if direction and high_a > -low_a * _STRAY_SHARE:
         return stated(current_a, direction, "as the title says")
-    positive = "discharge" if high_a > -low_a * (1 + _STRAY_SHARE) else "charge"
+    positive, other = ("charge", "discharge")[::guess]
     one_way = min(high_a, -low_a) <= _STRAY_SHARE * max(high_a, -low_a)
     warning = (
         f"nothing shows which way the current flows, so {'it' if one_way else 'the stronger way'} was taken "
-        f"for a load: --positive {positive} confirms that, and "
-        f"--positive {'charge' if positive == 'discharge' else 'discharge'} makes it a charger"
+        f"for a load: --positive {positive} confirms that, and --positive {other} makes it a charger"
     )
-    return stated(current_a, positive, "as a guess", warning, guess=True)
+    return stated(current_a, positive, "as a guess", warning, other)
 
 
-def _by_voltage(current_a: Series, cell_mv: Series, peak_a: float) -> int:
-    """1 if the voltage follows the current as a cell's follows a charger; -1 if the opposite; else 0."""
-    steps, drift = _Steps(current_a, cell_mv, peak_a), _Drift()
+def _by_voltage(current_a: Series, cell_mv: Series, peak_a: float, guess: int) -> int:
+    """1 if the voltage follows the current as a cell's follows a charger; -1 if the opposite; else 0.
+
+    To take a load for a charger hides its trips, so it takes more to overturn the guess than to confirm it.
+    """
+    jumps, flowing = _Jumps(current_a, cell_mv, peak_a), _Drift(_STRAY_SHARE * peak_a)
     for rows in series.blocks(current_a, overlap=1):
         amps, millivolts = current_a[rows], cell_mv[rows]
-        changes_a, changes_mv = np.diff(amps), np.diff(millivolts)
-        steps.add(changes_a, changes_mv)
-        drift.add(amps[1:], changes_a, changes_mv, peak_a)
-    by_steps, by_drift = steps.verdict(), drift.verdict()
-    if by_steps:
-        return 0 if by_steps * by_drift < 0 else by_steps
-    # A cell also climbs under a light load, as it recovers from a heavy one. Only a charge leaves it higher.
-    if by_drift * drift.flow > 0 and series.at(cell_mv, -1) - series.at(cell_mv, 0) < _LEAST_DRIFT_MV:
-        return by_drift if drift.two_way else 0
-    return by_drift
+        jumps.add(amps, millivolts)
+        flowing.add(amps, millivolts)
+    by_jumps, by_drift = jumps.way(guess), flowing.way(_LEAST_FALL_MV)
+    if by_jumps:
+        return 0 if by_jumps == -by_drift else by_jumps
+    if by_drift != -guess or (flowing.is_two_way and flowing.way(_LEAST_CLIMB_MV)):
+        return by_drift
+    # A cell also climbs as its load eases, and long after. Only a charge makes it climb at the full current.
+    full = _Drift(_FULL_SHARE * peak_a)
+    for rows in series.blocks(current_a, overlap=1):
+        full.add(current_a[rows], cell_mv[rows])
+    proved = full.way(_LEAST_CLIMB_MV) == by_drift and full.rows >= _LEAST_FULL_ROWS * flowing.rows
+    return by_drift * proved
 
 
-class _Steps:
+class _Jumps:
     """A cell's voltage jumps the way its charging current does. Each jump of the current is a vote."""
 
     def __init__(self, current_a: Series, cell_mv: Series, peak_a: float) -> None:
-        self._least_a = 0.2 * peak_a
+        self._peak_a, self._least_a = peak_a, _JUMP_SHARE * peak_a
         pieces = zip(series.spread(current_a), series.spread(cell_mv), strict=True)
         calm_mv = np.concatenate([np.diff(mv)[abs(np.diff(amps)) <= self._least_a] for amps, mv in pieces])
         ripple_mv = float(np.quantile(abs(calm_mv), 0.75)) if len(calm_mv) else 0
         self._plain_mv = max(_PLAIN_STEP_MV, 3 * ripple_mv)
-        self._votes = self._net = self._plain_net = 0
+        self._jumps = self._votes = self._net = self._plain_net = 0
 
-    def add(self, changes_a: Array, changes_mv: Array) -> None:
-        jumps = np.flatnonzero(abs(changes_a) > self._least_a)
-        along_mv = np.sign(changes_a[jumps]) * changes_mv[jumps]
-        votes = np.sign(along_mv[abs(along_mv) >= _LEAST_STEP_MV])
-        self._votes += len(votes)
-        self._net += int(votes.sum())
+    def add(self, amps: Array, millivolts: Array) -> None:
+        at = np.flatnonzero(abs(np.diff(amps)) > self._least_a)
+        jumps_a, before_mv, after_mv = amps[at + 1] - amps[at], millivolts[at], millivolts[at + 1]
+        along_mv = np.sign(jumps_a) * (after_mv - before_mv)
+        most_mv = _MOST_SAG * np.maximum(before_mv, after_mv) * abs(jumps_a) / self._peak_a
+        along_mv = along_mv[(abs(along_mv) >= _SMALL_STEP_MV) & (abs(along_mv) <= most_mv)]
+        self._jumps += len(at)
+        self._votes += len(along_mv)
+        self._net += int(np.sign(along_mv).sum())
         self._plain_net += int(np.sign(along_mv[abs(along_mv) >= self._plain_mv]).sum())
 
-    def verdict(self) -> int:
-        """Two jumps that stand clear of the ripple will do, or more small ones than chance would give."""
+    def way(self, guess: int) -> int:
+        """Two that stand clear of the ripple are proof. More small ones than chance gives only confirm."""
         way = int(np.sign(self._net))
-        proved = way * self._plain_net >= 2 or abs(self._net) >= _BEYOND_CHANCE * math.sqrt(self._votes)
-        return way if proved and abs(self._net) >= _MAJORITY * self._votes else 0
+        plain = way * self._plain_net >= 2
+        if way != guess:  # a voltage that is read a row late goes the wrong way at half of the jumps
+            return way * (plain and abs(self._net) >= _MAJORITY * self._jumps)
+        many = abs(self._net) >= _BEYOND_CHANCE * math.sqrt(self._votes)
+        return way * ((plain or many) and abs(self._net) >= _MAJORITY * self._votes)
 
 
 class _Drift:
-    """Under a steady charging current the voltage climbs."""
+    """Under a steady charging current the voltage climbs. Only a current above `least_a` counts."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_a: float) -> None:
+        self._least_a = least_a
         self._sum_mv = self._squares = 0.0
-        self._rows = self._spells = self._positive_rows = 0
+        self.rows = self._positive_rows = self._spells = 0
 
-    def add(self, amps: Array, changes_a: Array, changes_mv: Array, peak_a: float) -> None:
-        steady = (abs(amps) > _STRAY_SHARE * peak_a) & (abs(changes_a) < 0.1 * abs(amps))
-        ways = np.sign(amps[steady])
-        along_mv = ways * changes_mv[steady]
+    def add(self, amps: Array, millivolts: Array) -> None:
+        size_a = abs(amps[1:])
+        steady = (size_a > self._least_a) & (abs(np.diff(amps)) < 0.1 * size_a)
+        along_mv = np.sign(amps[1:][steady]) * np.diff(millivolts)[steady]
         self._sum_mv += along_mv.sum()
-        self._squares += float(along_mv @ along_mv)
-        self._rows += len(ways)
-        self._positive_rows += int(np.count_nonzero(ways > 0))
+        self._squares += float(np.square(along_mv).sum())
+        self.rows += len(along_mv)
+        self._positive_rows += int(np.count_nonzero(amps[1:][steady] > 0))
         self._spells += int(np.count_nonzero(steady[1:] & ~steady[:-1]))
 
     @property
-    def flow(self) -> int:
-        """The sign that the current mostly has."""
-        return 1 if 2 * self._positive_rows > self._rows else -1
+    def is_two_way(self) -> bool:
+        return _STRAY_SHARE < self._positive_rows / self.rows < 1 - _STRAY_SHARE
 
-    @property
-    def two_way(self) -> bool:
-        return _STRAY_SHARE < self._positive_rows / self._rows < 1 - _STRAY_SHARE
-
-    def verdict(self) -> int:
-        if abs(self._sum_mv) < _LEAST_DRIFT_MV:
+    def way(self, least_mv: float) -> int:
+        if abs(self._sum_mv) < least_mv:
             return 0
         # Noise cancels within a steady spell, but for that of its two ends.
-        variance = max(0, self._squares / self._rows - (self._sum_mv / self._rows) ** 2)
+        variance = max(0, self._squares / self.rows - (self._sum_mv / self.rows) ** 2)
         chance_mv = _BEYOND_CHANCE * math.sqrt(variance * max(1, self._spells))
         return int(np.sign(self._sum_mv)) if abs(self._sum_mv) > chance_mv else 0
