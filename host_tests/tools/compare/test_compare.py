@@ -88,7 +88,7 @@ def test_those_that_pass_come_first_with_their_margins(compare):
     found = compare("0,3.7,0.09 1,3.6,0 2,3.6,0", *only(*names))
     # The lowest overcurrent thresholds are 135, 125 and 120 mV; the DP8261's highest is 95 mV.
     order = ["CM1006-HC", "DV6240-ABJD", "DW01H", "DP8261-SCB", "DV6240-AABD", "DP8231-SAC"]
-    assert (list(found["parts"]), found["best"]) == (order, "CM1006-HC")
+    assert (found["ranking"], found["best"], tuple(found["parts"])) == (order, "CM1006-HC", names)
     assert found["parts"]["DW01H"]["margins_v"] == {
         "overcharge": 0.55, "overdischarge": 1.1, "discharge_overcurrent": 0.03, "short_circuit": 0.71,
     }  # fmt: skip
@@ -108,7 +108,7 @@ def test_a_scenarios_margins(on_scenario):
 
 def test_a_burst_that_only_just_ends_in_time_leaves_little_margin(tmp_path, command, compare):
     found = compare("0,3.7,0 1,3.7,0.2 1.0036,3.7,0 2,3.7,0", *only("CM1006-HC", "DW01H"))
-    left_s = {name: it["margins_s"]["discharge_overcurrent"] for name, it in found["parts"].items()}
+    left_s = {name: found["parts"][name]["margins_s"]["discharge_overcurrent"] for name in found["ranking"]}
     assert list(left_s.items()) == [("DW01H", 0.0014), ("CM1006-HC", 0.0004)]  # of 5 ms and of 4 ms
     assert "10 % of overcurrent delay" in command("compare", tmp_path / "log.csv")[1]
 
@@ -129,7 +129,7 @@ def test_a_part_with_its_own_fet_needs_no_resistance(tmp_path, command):
     path = tmp_path / "log.csv"
     path.write_text("time_s,cell_v,Load current (A)\n0,3.7,5\n1,3.7,5\n")
     found = json.loads(command("compare", path, "--json", *only("DW01H", "XB5358D0", "XB8089D0"))[1])
-    assert [(name, it["verdict"], it["doubts"]) for name, it in found["parts"].items()] == [
+    assert [(it, found["parts"][it]["verdict"], found["parts"][it]["doubts"]) for it in found["ranking"]] == [
         ("XB8089D0", "never", []),  # from 7 A
         ("DW01H", "never", ["the current was not judged"]),
         ("XB5358D0", "always", []),  # at 4.1 A or less

@@ -65,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         log = verdict.read(args, needs_resistance=not all(sheet.resistance_ohm for sheet in sheets))
         subject = LogSubject(path, log, sheets)
-    results = ranking.ranked(_results(subject, _by_name(sheets), chemistry))
+    as_given = _results(subject, _by_name(sheets), chemistry)
+    results = ranking.ranked(as_given)
     warnings = subject.warnings + _other_way_warnings(subject, results) + _open_limit_warnings(results)
     if choice := ranking.best(results):
         warnings += subject.cautions(choice.sheet)
@@ -74,7 +75,8 @@ def run(args: argparse.Namespace) -> int:
             "warnings": [warning for sheet in sheets for warning in sheet.warnings] + warnings,
             "chemistry": chemistry,
             "best": choice and choice.name,
-            "parts": {it.name: it.to_dict() for it in results},
+            "ranking": [it.name for it in results],
+            "parts": {it.name: it.to_dict() for it in as_given},
         }
         print(json.dumps(subject.fields | fields))
     else:
