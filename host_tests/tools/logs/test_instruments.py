@@ -22,6 +22,7 @@ def log(head, row):
     rows = (
         row.format(
             t=t, v=v, i=i, ms=t * 1000, us=t * 10**6, mv=round(v * 1e3), ma=round(i * 1e3), ua=round(i * 1e6),
+            cv=round(v * 100), ca=round(i * 100),
             at=START + datetime.timedelta(seconds=t), drop=round(i / 10, 4), drop_mv=round(i * 100, 1),
         )
         for t, v, i in SAMPLES
@@ -67,9 +68,57 @@ LOGS = {
     "quantities with no titles": (log("", "{at},voltage,{v}\n{at},current,{i}"), ""),
     "ardupilot": (
         log(
-            "FMT, 1, 9, ATT, Qf, TimeUS,Roll\nFMT, 2, 9, BAT, QBffff, TimeUS,Inst,Volt,VoltR,Curr,CurrTot",
-            "ATT, {us}, 1.5\nBAT, {us}, 0, {v}, 3.96, {i}, {t}\nBAT, {us}, 1, 12.1, 12.2, 40, {t}",
+            "FMT, 3, 9, PARM, QNf, TimeUS,Name,Value\nFMT, 1, 9, ATT, Qf, TimeUS,Roll\n"
+            "FMT, 2, 9, BAT, QBffff, TimeUS,Inst,Volt,VoltR,Curr,CurrTot",
+            "ATT, {us}, 1.5, 2, 3, 4, 5\nBAT, {us}, 0, {v}, 3.96, {i}, {t}\nBAT, {us}, 1, 12.1, 12.2, 40, {t}",
         ),
+        "",
+    ),
+    "an older ardupilot": (
+        log("FMT, 9, 21, CURR, Ihhf, TimeMS,Volt,Curr,CurrTot", "CURR, {ms}, {cv}, {ca}, {t}"),
+        "",
+    ),
+    "steps in the titles": (log("Time (10 ms),Voltage [0.01V],Current (10 mA)", "{t}00,{cv},{ca}"), ""),
+    "linux's power supply": (log("time_s,voltage_now,current_now", "{t},{mv}000,{ua}"), ""),
+    "a usb meter": (log("Time(ms),VBUS(V),IBUS(A),D+(V),D-(V)", "{ms},{v},{i},0.6,0.6"), ""),
+    "a sketch's variables": (
+        log("millis,busvoltage,shuntvoltage,loadvoltage,current_mA", "{ms},{v},{drop_mv},4.05,{ma}"),
+        "",
+    ),
+    "settings above the table": (
+        log("Parameter,Value,Unit,Note\nRate,1,Hz,x\n\ntime_s,cell_v,current_a", "{t},{v},{i}"),
+        "",
+    ),
+    "settings above a current": (
+        log("Parameter,Value,Unit\nRate,1,Hz\n\ntime_s,current_a", "{t},{i}"),
+        NO_CELL,
+    ),
+    "units for labels": (log("", "{at:%X} {v} V, {ma} mA, 0.5 W"), ""),
+    "arrows": (log("", "{at:%X} Voltage -> {v} V  Current -> {i} A"), ""),
+    "a word before one label": (log("", "t={t}s V={v}V I={i}A").replace("I=3.4A", "OVERLOAD I=3.4A"), ""),
+    "a word before some labels": (
+        log("", "{at:%X} Voltage={v}V Current={i}A").replace("Voltage=3.7", "low Voltage=3.7"),
+        "",
+    ),
+    "a label in two cases": (
+        log("", "{at:%X} Voltage: {v} V\n{at:%X} Current: {i} A").replace("Current: 3.4 ", "CURRENT: 3.4 "),
+        "",
+    ),
+    "influxdb's lines": (log("", "power,host=pi voltage={v},current={i} 190000000{t}000000000"), ""),
+    "a json array": (json.dumps([{"time_s": t, "voltage": v, "current": i} for t, v, i in SAMPLES]), ""),
+    "one quantity after the other, by the time of day": (
+        "time,name,value\n23:59:58,voltage,3.95\n23:59:59,voltage,3.71\n00:00:00,voltage,3.7\n"
+        "00:00:01,voltage,3.93\n23:59:58,current,0.12\n23:59:59,current,3.4\n00:00:00,current,3.45\n"
+        "00:00:01,current,0.11\n",
+        "",
+    ),
+    "a negated spice current": (log("time\tV(bat)\t-I(Vbat)", "{t:e}\t{v:e}\t{i:e}"), ""),
+    "comma for both, with no signs": (
+        log("Time (ms),Voltage (V),Current (A)", "{ms},{v},{i}").replace(".", ","),
+        "",
+    ),
+    "comma for both, and whole numbers left bare": (
+        log("Time (s),Voltage (V),Current (A)", "{t}.0,{v},{i}").replace("1.0,", "1,").replace(".", ","),
         "",
     ),
     "px4": (
@@ -242,6 +291,7 @@ def test_quantities_that_come_at_their_own_pace_hold_until_the_next(read):
     [
         log("", "t={t}s V={v} I={i}A").replace("3.4A", "ovf"),
         log("", "t={t}s V={v} I={i}A").replace("I=3.4A", "xI=3.4A"),
+        log("", "{at} Voltage: {v} V\n{at} Current: {i} A").replace("Current: 3.4 ", "Curent: 3.4 "),
         log("", '{{"t": {t}, "v": {v}, "mA": {ma}}}').replace("3400", "null"),
         log("entity_id,state,last_changed", "voltage,{v},{at}\ncurrent,{i},{at}").replace(
             "3.4,", "unavailable,"
@@ -269,3 +319,30 @@ def test_of_two_clocks_the_finer_is_taken(read, text, title):
 def test_a_second_table_of_other_quantities_is_not_read_as_more_of_the_first(attempt):
     text = log("Index time v(bat)", "{t} {t} {v}") + log("Index time i(v1)", "{t} {t} {i}")
     assert "line 6 starts a table of other columns" in attempt(text)[2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        log("time_s,channel,voltage,current_a", "{t}.0,1,{v},{i}\n{t}.5,2,5.0,0.01"),
+        log("", "{at}.0 Battery: voltage={v}V current={i}A\n{at}.5 Solar: voltage=5.0V current=0.01A"),
+    ],
+)
+def test_rows_of_two_sources_are_not_one_cell(read, text):
+    assert "the rows may be of several sources" in read(text, "--resistance", "50m")["doubts"]
+
+
+def test_a_step_in_a_title_may_be_a_range(read):
+    found = read(log("time_s,cell_v,Current (100 mA)", "{t},{v},{ca}"), "--resistance", "50m")
+    assert "the unit of the current is a guess" in found["doubts"]
+
+
+def test_thousands_among_hundreds_are_not_taken_for_decimals(attempt, read):
+    text = log("Zeit (s);U (mV);I (mA)", "{t};{mv};{ma:,}").replace(",", ".")
+    assert "--decimal" in attempt(text)[2]
+    assert read(text, "--decimal", "comma")["current_min_a"] == pytest.approx(-3.45)
+
+
+def test_numbers_that_a_spreadsheet_cut_at_their_commas(attempt):
+    text = log("Time (s);Current (A);Voltage (V)", "{t};0;{i};{v}").replace(".", ";")
+    assert "also decimal marks" in attempt(text)[2]

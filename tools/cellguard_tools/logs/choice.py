@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cellguard_tools.errors import UserError, unknown
-from cellguard_tools.logs import numbers
 from cellguard_tools.logs.columns import Column
 from cellguard_tools.logs.layout import Layout
 from cellguard_tools.logs.names import parse_name
+from cellguard_tools.logs.numbers import unit_size
 from cellguard_tools.logs.options import ROLES, Options
 from cellguard_tools.logs.timebase import stated_interval_s
 
@@ -262,9 +262,9 @@ def _is_finer(other: Column, best: Column) -> bool:
         return True
 
     def in_seconds(column: Column) -> bool:
-        return column.kind != "number" or numbers.scale(column.name.unit, "s") == 1
+        return column.kind != "number" or unit_size(column.name.unit, "s") == 1
 
-    in_ms = other.kind == "number" and (numbers.scale(other.name.unit, "s") or 1) < 1
+    in_ms = other.kind == "number" and (unit_size(other.name.unit, "s") or 1) < 1
     has_fractions = bool(
         (other_steps % 1000).any() if in_ms else in_seconds(other) and (other_steps % 1).any()
     )

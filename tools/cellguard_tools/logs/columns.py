@@ -11,7 +11,7 @@ from cellguard_tools.errors import UserError
 from cellguard_tools.logs import numbers, stamps
 from cellguard_tools.logs.layout import CHANNEL_COLUMNS, Layout, field
 from cellguard_tools.logs.names import Name, as_unit, is_channel, parse_name
-from cellguard_tools.logs.numbers import Array
+from cellguard_tools.logs.numbers import Array, unit_size
 from cellguard_tools.logs.options import DECIMAL_MARKS, Options
 from cellguard_tools.logs.source import MOST_COLUMNS
 
@@ -67,7 +67,7 @@ class Column:
         if role != "cell":
             return not self._is_a_count
         level = float(np.quantile(self.values, 0.75))
-        sizes_v = [numbers.scale(self.name.unit, "V") or 1, 1e-3]
+        sizes_v = [unit_size(self.name.unit, "V") or 1, 1e-3]
         return (
             any(LOWEST_CELL_V <= level * size < HIGHEST_CELL_V for size in sizes_v) and not self._is_a_count
         )
@@ -117,7 +117,9 @@ def decimal_mark(column: Column, columns: list[Column], options: Options) -> str
     if not proved:
         everything = (text for other in columns if other.kind == "number" for text in other.sample[:50])
         proved, elsewhere = numbers.decimal_marks(everything)
-        if not proved and possible and len(set(possible + elsewhere)) > 1:
+        # Read as decimals, the 3.400 that follows 120 would hide the very peak.
+        has_hundreds = any(re.fullmatch(r"\s*-?[1-9]\d\d\s*", text) for text in column.sample)
+        if not proved and possible and (len(set(possible + elsewhere)) > 1 or has_hundreds):
             raise UserError(
                 f"{column} has numbers with decimals or with thousands: give the mark with --decimal"
             )

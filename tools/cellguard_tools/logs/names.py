@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from cellguard_tools.logs.numbers import base_unit
+from cellguard_tools.logs.numbers import base_unit, is_step
 from cellguard_tools.logs.options import ROLES
 
 
@@ -20,13 +20,13 @@ _NOUNS = {
         " tempo tijd tid czas время 时间 時間 시간 总时间 测试时间 绝对时间 相对时间 日期"
     ),
     "cell": _set(
-        "voltage volt volts vol potential ewe ecell vf vbat vbatt vcell ubat ubatt ucell vdd spannung"
-        " zellspannung tension tensión tensione tensão voltaje spanning spenning spänning napięcie"
-        " напряжение 电压 電圧 電壓 전압"
+        "voltage volt volts vol potential ewe ecell vf vbat vbatt vcell ubat ubatt ucell vdd vbus"
+        " spannung zellspannung tension tensión tensione tensão voltaje spanning spenning spänning"
+        " napięcie напряжение 电压 電圧 電壓 전압"
     ),
     "current": _set(
-        "current curr cur amps amperage im ibat ibatt icell iload iout idd strom courant corriente corrente"
-        " stroom strøm ström prąd ток 电流 電流 전류"
+        "current curr cur amps amperage im ibat ibatt icell iload iout idd ibus strom courant corriente"
+        " corrente stroom strøm ström prąd ток 电流 電流 전류"
     ),
     "vm": _set("vm vcs csi"),
     "sense": _set("sense vsense"),
@@ -53,7 +53,9 @@ _MODES = _set("state status mode md command type")
 _UNIT_WORDS = {"millis": "ms", "micros": "us", "msecs": "ms", "days": "d", "mamps": "mA"}
 _CHANNEL = re.compile(r"(?:ch|chan|channel|c|kanal)[ _]?(?:\d+|(?<=[ _])[a-h])|\d+", re.IGNORECASE)
 _PARTED_PREFIX = re.compile(r"(?<![a-z])(m|u|milli|micro)[ _-](?=(?:v|a|volts?|amps?)\b)", re.IGNORECASE)
-_SPICE = re.compile(r"(?:(v)|i[a-z]?)\(([\w.:#$/+,-]+)\)|([\w.]+)#branch", re.IGNORECASE)
+_SPICE = re.compile(r"-?(?:(v)|i[a-z]?)\(([\w.:#$/+,-]+)\)|([\w.]+)#branch", re.IGNORECASE)
+_STEP = re.compile(r"[(\[][x×*]? ?((?:10+ ?[mu\u03bc]|0\.0*1 ?m?)[VAs])[)\]]")  # as in "Current (10 mA)"
+_RUN_TOGETHER = re.compile(r"(?<=[a-z]{3})(?=(?:voltage|current)(?![a-z]))")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -112,7 +114,7 @@ def as_unit(text: str) -> str:
     """The unit of time, voltage or current that `text` is, in brackets or not; else empty."""
     text = re.sub(r"^in | vs\.? .*", "", text.strip().strip("()[]{}").strip())
     text = _UNIT_WORDS.get(text.lower(), text)
-    return text if base_unit(text) else ""
+    return text if base_unit(text) and not is_step(text) else ""
 
 
 @lru_cache(maxsize=8192)
@@ -134,6 +136,9 @@ def _words_and_unit(title: str) -> tuple[frozenset[str], str]:
     if (spice := _SPICE.fullmatch(title)) and not as_unit(spice[2] or ""):  # V(node) and I(part)
         name = re.findall(r"[a-z]+", (spice[2] or spice[3]).lower())
         return (frozenset(name or ["node"]), "V") if spice[1] else (frozenset(["current", *name[:1]]), "A")
+    if step := _STEP.search(title):
+        return _words_and_unit(title.replace(step[0], ""))[0], step[1]
+    title = _RUN_TOGETHER.sub(" ", title)
     title = re.sub(r"(?<=\w)\.i$", " current", title)  # a Joulescope's signals are SERIAL.i and SERIAL.v
     title = _PARTED_PREFIX.sub(r"\1", title)
     unit = next(filter(None, map(as_unit, _BRACKETS.findall(title))), "")
@@ -159,7 +164,7 @@ def _role(words: frozenset[str], unit: str) -> tuple[str, int]:
     roles += [
         _LETTERS[word] for word in sorted(words & _LETTERS.keys()) if words - {word} <= _MEASURED | _TOTAL
     ]
-    if words in ({"cell"}, {"cell", "v"}) and by_unit == "cell":
+    if (words in ({"cell"}, {"cell", "v"}) and by_unit == "cell") or words == {"bus"}:
         roles.append("cell")
     roles = [role for role in roles if not unit or ROLES[role] == base_unit(unit)]
     role = roles[0] if roles else by_unit

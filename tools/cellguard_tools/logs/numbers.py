@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cellguard_tools.units import unit_scale
+from cellguard_tools.errors import UserError
+from cellguard_tools.units import parse_quantity, unit_scale
 
 Array = NDArray[np.float64]
 Parser = Callable[[Sequence[str]], Array]  # gives NaN for what is no value
@@ -34,22 +35,33 @@ def _digits_and_unit(text: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=256)
-def scale(spelling: str, unit: str) -> float | None:
-    factor = unit_scale(spelling, unit)
-    return None if factor is None else float(factor)
+def unit_size(spelling: str, unit: str) -> float | None:
+    """How many `unit` there are in "mA", or in a step such as "10 mA"; None for anything else."""
+    if factor := unit_scale(spelling := spelling.strip(), unit):
+        return float(factor)
+    try:
+        size = parse_quantity(spelling, unit)
+    except UserError:
+        return None
+    return size if 1e-15 <= size <= 1e6 and spelling[-1].isalpha() else None
+
+
+def is_step(spelling: str) -> bool:
+    return not spelling.lstrip()[:1].isalpha()
 
 
 def base_unit(spelling: str) -> str:
-    """Which of s, V and A this is a spelling of; empty for none."""
-    return next((unit for unit in "sVA" if scale(spelling, unit)), "")
+    """Which of s, V and A this is a spelling of, or a step in; empty for none."""
+    return next((unit for unit in "sVA" if unit_size(spelling, unit)), "")
 
 
 def symbol(spelling: str) -> str:
     """The usual way to write a unit: "mV" for "millivolts"."""
-    if not (unit := base_unit(spelling)):
+    if is_step(spelling):
         return f"steps of {spelling}"
+    unit = base_unit(spelling)
     usual = ("min", "h", "d", *(prefix + unit for prefix in ("", "m", "µ", "n")))
-    return next((it for it in usual if scale(it, unit) == scale(spelling, unit)), spelling)
+    return next((it for it in usual if unit_size(it, unit) == unit_size(spelling, unit)), spelling)
 
 
 def is_number(text: str) -> bool:
@@ -89,7 +101,7 @@ def number_parser(decimal: str, spelling: str) -> Parser:
             return math.nan
         if not own_unit:
             return value
-        return value * (scale(own_unit, unit) or math.nan) / (scale(spelling, unit) or 1)
+        return value * (unit_size(own_unit, unit) or math.nan) / (unit_size(spelling, unit) or 1)
 
     def parse(texts: Sequence[str]) -> Array:
         joined = "\0".join(texts)

@@ -6,7 +6,8 @@ import shlex
 from dataclasses import dataclass, field
 
 from cellguard_tools.errors import UserError
-from cellguard_tools.units import parse_quantity, positive_option, unit_scale
+from cellguard_tools.logs.numbers import unit_size
+from cellguard_tools.units import positive_option
 
 ROLES = {"time": "s", "cell": "V", "vm": "V", "sense": "V", "current": "A"}  # with the base unit of each
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " ", "aligned": "  "}
@@ -29,17 +30,6 @@ class Options:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-
-
-def unit_size(spelling: str, unit: str) -> float | None:
-    """How many `unit` there are in "mA", or in a step such as "10 mA"; None for anything else."""
-    if factor := unit_scale(spelling.strip(), unit):
-        return float(factor)
-    try:
-        size = parse_quantity(spelling, unit)
-    except UserError:
-        return None
-    return size if 1e-15 <= size <= 1e6 and spelling.strip()[-1].isalpha() else None
 
 
 def _probe_ohm(text: str | None) -> float | None:

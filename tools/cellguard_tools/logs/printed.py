@@ -8,7 +8,7 @@ Each label becomes a column. A row ends where a label comes round again, so it m
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,12 +31,13 @@ _VALUE = re.compile(
 )
 _LABEL = re.compile(
     r"((?<![\w.])[^\W\d][\w./]*(?: [\w./]+){0,3}(?: ?[(\[][^()\[\]]{1,8}[)\]])?)[\"']?"
-    r" *(: Sending state|:|=>?|>>)?\s*[\"']?$"
+    r" *(: Sending state|:|=>?|->|>>)?\s*[\"']?$"
 )
 _NOT_OF_A_LABEL = re.compile(r"^(?:(?:info|debug|warn|warning|error|trace|is|at|and) )+| is$", re.IGNORECASE)
 _WORD_VALUE = re.compile(r"\w=[^\W\d]\w* ")  # as in "fan=off "
 # The time since start: "[  12.345]", "1234 ms:" or, from ESP-IDF, "I (1234) tag:".
 _UPTIME = re.compile(r"\s*(?:[IWEDV] \((\d+)\)|[\[(]? *(\d+(?:\.\d+)?) ?([mu]?s)?(?:[\]),;|\t]|:?(?= )))")
+_UNIX_NS = re.compile(r"\d{19}")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _NOT_ONLY_NUMBERS = re.compile(r"[^\W\deE]|:")
 _LONGEST_LINE = 5_000
@@ -55,6 +56,9 @@ class Value(NamedTuple):
     text: str
     unit: str
     labelled: bool
+
+
+_LOST = Value("?", "", False)
 
 
 def _values(line: str) -> dict[Key, Value]:
@@ -87,6 +91,8 @@ def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
         elif stamp := match["stamp"]:
             own = marked and parse_name(named).role == "time"
             yield named if own else _LINE_STAMP, stamp + (match["micros"] or ""), "", False
+        elif not marked and _UNIX_NS.fullmatch(match["number"]):  # InfluxDB ends its lines so
+            yield _LINE_STAMP, match["number"], "", False
         elif marked or (named and (base_unit(unit) in ("V", "A") or parse_name(named).score > 2)):
             yield (label := named), match["number"], unit, True
         elif base_unit(unit) in ("V", "A"):  # the second value of "Battery: 3.95 V 120 mA"
@@ -113,11 +119,24 @@ def _label(before: str) -> tuple[str, bool]:
     return (_NOT_OF_A_LABEL.sub("", match[1]), bool(match[2])) if match else ("", False)
 
 
+def _role(key: Key) -> str:
+    return parse_name(key.label, key.kind).role
+
+
+def _signals(values: Iterable[Key]) -> tuple[Key, ...]:
+    return tuple(key for key in values if _role(key) not in ("", "time"))
+
+
 class Labels:
     """The labels in a log's first lines, and the table that they make of all its lines."""
 
-    def __init__(self, lines: list[str]) -> None:
+    def __init__(self, lines: list[str], units_will_do: bool) -> None:
+        """With `units_will_do`, "3.9 V 120 mA" needs no labels."""
         found = [_values(line) if _NOT_ONLY_NUMBERS.search(line) else {} for line in lines]
+        self._forms = [form for form, _ in Counter(map(_signals, found)).most_common(_MOST_LABELS)]
+        self._spellings: dict[Key, Key] = {}
+        self._usual = lru_cache(maxsize=1024)(self._usual_keys)
+        found = [self._respelt(values) for values in found]
         counts = Counter(
             key for values in found for key, it in values.items() if not _FAILED.fullmatch(it.text)
         )
@@ -134,7 +153,8 @@ class Labels:
         ]
         roles = {key: parse_name(title).role for key, title in zip(self._units, self.titles, strict=True)}
         self._roles = roles
-        readings = {key for key in self._units if first[key].labelled}
+        units_will_do &= {"V", "A"} <= {key.kind for key in self._units}
+        readings = {key for key in self._units if first[key].labelled or (units_will_do and _signals([key]))}
         self._row_keys = {key for key in readings if roles[key]} or readings
         self._row_keys |= {key for key in roles if roles[key] == "time" and key.label != _LINE_STAMP}
         self.any = bool(readings)
@@ -143,13 +163,30 @@ class Labels:
         # A blank line ends a row, unless the program leaves one after every line.
         self._blank_ends_row = sum(not line.strip(" -=") for line in lines) < 0.75 * len(self.lines)
 
+    def _respelt(self, values: dict[Key, Value]) -> dict[Key, Value]:
+        return dict(zip(self._usual(tuple(values)), values.values(), strict=True))
+
+    def _usual_keys(self, keys: tuple[Key, ...]) -> list[Key]:
+        """Letter case does not tell labels apart. Nor does the "low" of "low V=3 I=2" beside "V=4 I=1"."""
+        signals, usual = _signals(keys), {}
+        for form in reversed(self._forms):
+            if set(form) & set(signals) and [*map(_ending, form)] == [*map(_ending, signals)]:
+                usual = dict(zip(signals, form, strict=True))
+        named = _signals(spelt := [usual.get(key, key) for key in keys])
+        return [self._spellings.setdefault(_folded(key), key) if key in named else key for key in spelt]
+
     def table(self, lines: Iterator[str]) -> Iterator[str]:
         """A tab-separated line for each line. A row stands where it began; the other lines are blank."""
         row: dict[Key, Value] = {}
         heading: dict[Key, Value] = {}  # a stamp on a line of its own, which holds for those below
-        spanned, last_stamp = 0, ""
+        below: list[str] = []
+        last_stamp, begun = "", False  # what comes before the first reading is a banner
         for line in lines:
-            values = self._known(_values(line))
+            found = self._respelt(_values(line))
+            values = {self._keys[key]: it for key, it in found.items() if key in self._keys}
+            # A reading under a label that has not recurred leaves a mark, so that its loss is reported.
+            lost = {_role(key) for key in _signals(found.keys() - self._keys.keys())}
+            marks = {key: _LOST for key, role in self._roles.items() if role in lost and key not in values}
             stamp = next((value.text for key, value in values.items() if key.label == _LINE_STAMP), "")
             if all(key.label == _LINE_STAMP for key in values):
                 heading, values = values or heading, {}
@@ -157,31 +194,27 @@ class Labels:
             else:
                 ends = bool(values.keys() & row.keys() & self._row_keys) or _is_pause(last_stamp, stamp)
             if ends or (values and not row):
-                yield from self._lines(row, spanned)
-                row, spanned = {}, 0
+                yield from [self._line(row)] * bool(row) + below
+                row, below = {}, []
+            if row or not values:
+                below.append(self._line(marks) if marks and not values and begun else "")
             if values:
+                values |= marks if values.keys() & self._row_keys else {}
+                begun |= bool(values.keys() & self._row_keys)
                 row, last_stamp = (values | row if row else heading | values), stamp
-            spanned += 1
-        yield from self._lines(row, spanned)
+        yield from [self._line(row)] * bool(row) + below
 
-    def _known(self, values: dict[Key, Value]) -> dict[Key, Value]:
-        """A reading under a label that has not recurred leaves a mark, so that its loss is reported."""
-        known = {self._keys[key]: it for key, it in values.items() if key in self._keys}
-        if len(known) < len(values) and known.keys() & self._row_keys:
-            lost = {
-                parse_name(key.label, it.unit).role for key, it in values.items() if key not in self._keys
-            }
-            marks = [key for key, role in self._roles.items() if role and role in lost and key not in known]
-            known |= dict.fromkeys(marks, Value("?", "", False))
-        return known
+    def _line(self, row: dict[Key, Value]) -> str:
+        cells = ((row.get(key), unit) for key, unit in self._units.items())
+        return "\t".join(it.text + (it.unit if it.unit != unit else "") if it else "" for it, unit in cells)
 
-    def _lines(self, row: dict[Key, Value], count: int) -> Iterator[str]:
-        if row:
-            cells = ((row.get(key), unit) for key, unit in self._units.items())
-            yield "\t".join(
-                it.text + (it.unit if it.unit != unit else "") if it else "" for it, unit in cells
-            )
-        yield from ("" for _ in range(count - bool(row)))
+
+def _folded(key: Key) -> Key:
+    return key._replace(label=key.label.casefold()) if len(key.label) > 1 else key  # i may count, beside I
+
+
+def _ending(key: Key) -> tuple[str, str]:
+    return key.label.casefold().rpartition(" ")[2], key.kind
 
 
 def _is_pause(before: str, after: str) -> bool:

@@ -117,13 +117,13 @@ def _read_by(
         scanned = scan(table.source, table.layout, readers | {"time": base.reader}, warnings, progress)
         values, how = scanned.values, f"{time}, in {base.unit}"
         values["time"] = base.to_seconds(values["time"])
-        if table.layout.unsorted and not base.wraps:
-            _merge_by_time(values)
+        if table.layout.unsorted:
+            _merge_by_time(values, base.period_s)
         if (steps := clock.Steps(values["time"])).newest_first:
             values |= {key: series.backwards(column) for key, column in values.items()}
             warnings.append("the newest row comes first, so the log was read from the bottom up")
             steps = clock.Steps(values["time"])
-        mended = clock.mend(values.pop("time"), steps, base.wraps)
+        mended = clock.mend(values.pop("time"), steps, wraps=bool(base.period_s))
     else:
         scanned = scan(table.source, table.layout, readers, warnings, progress)
         interval_s, count = table.choice.interval_s or 0, len(next(iter(scanned.values.values())))
@@ -142,19 +142,22 @@ def _read_by(
     return replace(scanned, missing={}) if table.layout.sparse else scanned, log, mended.restarts
 
 
-def _merge_by_time(values: dict[str, Series]) -> None:
-    """Sort the rows, and make one of those that share their time."""
+def _merge_by_time(values: dict[str, Series], period_s: int) -> None:
+    """Sort the rows, and make one of those that share their time. Each quantity passes midnight by itself."""
     if len(values["time"]) > MOST_ROWS_TO_SORT:
         raise UserError(
             f"more than the limit of {MOST_ROWS_TO_SORT:,} rows for a log with a row for each quantity: "
             "export a shorter time"
         )
-    seconds, places = np.unique(values.pop("time")[:], return_inverse=True)
+    all_s, quantities = values.pop("time")[:], {}
     for key, column in values.items():
-        readings, merged = column[:], np.full(len(seconds), np.nan)
-        merged[places[~np.isnan(readings)]] = readings[~np.isnan(readings)]
-        values[key] = merged
-    values["time"] = seconds
+        known = ~np.isnan(readings := column[:])
+        wraps = np.cumsum(np.diff(all_s[known], prepend=0) < -period_s / 2)
+        quantities[key] = all_s[known] + wraps * period_s, readings[known]
+    values["time"] = seconds = np.unique(np.concatenate([own_s for own_s, _ in quantities.values()]))
+    for key, (own_s, readings) in quantities.items():
+        values[key] = merged = np.full(len(seconds), np.nan)
+        merged[np.searchsorted(seconds, own_s)] = readings
 
 
 def _signal_readers(table: _Table, options: Options) -> dict[str, Reader]:

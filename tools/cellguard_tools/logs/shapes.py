@@ -19,7 +19,9 @@ Table = tuple[Source, Layout]
 
 # What a serial terminal puts before each line: "10:00:00.100 -> " or "[10:00:00.100] ".
 _TERMINAL_STAMP = re.compile(rf"\[({STAMP})\] *|({STAMP}) -?> ?")
-_FORMAT_LINE = re.compile(r"FMT, *\d+, *\d+, *(BAT|CURR), *\w+, *(.*)")  # ArduPilot names its columns so
+_JSON_COMMA = re.compile(r"(?<=\}), *(?=\{)")
+_FORMAT_LINE = re.compile(r"FMT, *\d+, *\d+, *(BAT|CURR), *(\w+), *(.*)")  # ArduPilot names its columns so
+_FORMAT_UNITS = {"Volt": "V", "Curr": "A"}  # in hundredths, where the format's letter is that of an integer
 _NAME_WORDS = {"entity", "name", "sensor", "quantity", "field", "measurement", "metric", "topic", "key"}
 _NAME_WORDS |= {"variable", "parameter", "channel", "signal", "tag"}
 _VALUE_TITLES = ({"state"}, {"value"}, {"val"}, {"reading"})
@@ -29,17 +31,17 @@ _MOST_QUANTITIES, _MOST_TITLES_TO_PAIR, _LINES_A_CHUNK = 200, 14, 10_000
 
 def tables(source: Source, options: Options) -> Iterator[Table]:
     """The table that this source holds, and then any other way to read it that the flags may mean."""
-    head = _head(source)
+    if (head := _head(source))[0].lstrip().startswith("[{"):
+        source = _rewritten(source, lambda lines: (it for line in lines for it in _JSON_COMMA.split(line)))
+        head = _head(source)
     plain: Layout | None = None
     try:
         plain = find_layout(head, options)
     except UserError as error:
         problem = error
-    if long := _long_table(source, head):
-        yield long
-    elif shaped := (
-        _tagged(source, head) or _labelled(source, head, plain, options) or _stamped(source, head, options)
-    ):
+    if table := _tagged(source, head) or _long_table(source, head, plain):
+        yield table
+    elif shaped := _labelled(source, head, plain, options) or _stamped(source, head, options):
         yield _by_quantity(*shaped) or shaped
         if plain and any(map(str.isdecimal, options.columns.values())):
             yield source, plain
@@ -92,7 +94,7 @@ def _made(source: Source, separator: str, titles: Row, shape: str, sparse: bool 
 def _labelled(source: Source, head: list[str], plain: Layout | None, options: Options) -> Table | None:
     if options.separator or source.form.startswith("sheet") or (plain and plain.is_headed):
         return None
-    labels = Labels(head)
+    labels = Labels(head, units_will_do=not plain or plain.separator == "space")
     rivals = len(set(plain.sample_lines) - labels.lines) if plain and plain.width > 1 else 0
     if not labels.any or (plain and labels.rows <= rivals):
         return None
@@ -125,7 +127,10 @@ def _tagged(source: Source, head: list[str]) -> Table | None:
     """The first battery's lines in a flight log that has a line for each kind of message."""
     if not (declared := next(filter(None, map(_FORMAT_LINE.match, head)), None)):
         return None
-    tag, titles = declared[1], ["", *map(str.strip, declared[2].split(","))]
+    tag, titles = declared[1], [""]
+    for letter, name in zip(declared[2], map(str.strip, declared[3].split(",")), strict=False):
+        unit = _FORMAT_UNITS.get(name)
+        titles.append(f"{name} ({'10 m' * (letter in 'hH')}{unit})" if unit else name)
     other = re.compile(rf"{tag},[^,]*, *[1-9]") if field(titles, 2).startswith("Inst") else None
 
     def only_these(lines: Iterator[str]) -> Iterator[str]:
@@ -134,11 +139,13 @@ def _tagged(source: Source, head: list[str]) -> Table | None:
     return _made(_rewritten(source, only_these), "comma", titles, f"{tag} messages")
 
 
-def _long_table(source: Source, head: list[str]) -> Table | None:
-    for separator in ("tab", "semicolon", "comma"):
-        for line, row in enumerate(split(head[:30], separator)):
+def _long_table(source: Source, head: list[str], plain: Layout | None) -> Table | None:
+    """Under a row of titles, one of which is the time's. A list of settings has names and values too."""
+    for separator in () if plain and plain.is_headed else ("tab", "semicolon", "comma"):
+        for line, (row, below) in enumerate(itertools.pairwise(split(head[:31], separator))):
             layout = Layout(separator, head[: line + 1], row, [], [])
-            if len(row) > 2 and (table := _by_quantity(source, layout)):
+            is_timed = "stamp" in map(kind, below) or any(parse_name(it).role == "time" for it in row)
+            if len(row) > 2 and is_timed and (table := _by_quantity(source, layout)):
                 return table
     return None
 
@@ -214,19 +221,20 @@ def _comma_for_both(source: Source, layout: Layout) -> Table:
     rows = [row for row in rows if len(row) == width]
     numeric = [text for row in rows for text in row if kind(text) == "number"]
     surplus = any(kind(text) for row in rows for text in row[len(titles) :])
-    if layout.separator != "comma" or not titles or not surplus or any("." in text for text in numeric):
+    if not titles or not surplus or any("." in text or "," in text for text in numeric):
         return source, layout
-    pairings = list(itertools.islice(_pairings(titles, rows), 2))
-    if len(pairings) != 1:
-        raise UserError(
-            "the rows have more fields than the header, as if commas were also decimal marks, and it is not "
-            "clear which are: save the log with semicolons between fields"
-        )
-    template = "".join(f"{{{at}}}" + ("," if at + 1 in pairings[0] else "\t") for at in range(width))[:-1]
+    problem = "the rows have more fields than the header, as if commas were also decimal marks, and"
+    if layout.separator != "comma":
+        if not _in_volts(titles):
+            return source, layout
+        raise UserError(f"{problem} a spreadsheet had cut the numbers there: use the file as it first was")
+    if not (template := _pairing(titles, rows)):
+        raise UserError(f"{problem} it is not clear which are: save the log with semicolons between fields")
 
     def joined(line: str) -> str:
         fields = line.rstrip().removesuffix(",").split(",")
-        return template.format(*fields) if len(fields) == width else line.replace("\t", " ")
+        own = template if len(fields) == width else _pairing(titles, [fields])
+        return own.format(*fields) if own else line.replace("\t", " ")
 
     sample = split([joined(",".join(row)) for row in rows], "tab")
     shape = "commas both between fields and as the decimal mark"
@@ -234,18 +242,26 @@ def _comma_for_both(source: Source, layout: Layout) -> Table:
     return _rewritten(source, lambda lines: map(joined, lines)), paired
 
 
-def _pairings(titles: Row, rows: list[Row]) -> Iterator[set[int]]:
-    """Each set of fields that could be the decimals of the field before."""
-    surplus = len(rows[0]) - len(titles)
-    if surplus != len(titles) and len(titles) > _MOST_TITLES_TO_PAIR:
-        return
-    columns = list(zip(*rows, strict=True))
+def _in_volts(titles: Row) -> set[int]:
+    return {at for at, it in enumerate(map(parse_name, titles)) if (it.role, it.unit) == ("cell", "V")}
+
+
+def _pairing(titles: Row, rows: list[Row]) -> str:
+    """A format that joins each number to its decimals, between tabs; empty unless just one fits."""
+    columns, surplus = list(zip(*rows, strict=True)), len(rows[0]) - len(titles)
+    if surplus < 0 or (surplus != len(titles) and len(titles) > _MOST_TITLES_TO_PAIR):
+        return ""
     whole, fraction = ([all(map(it.fullmatch, texts)) for texts in columns] for it in (_WHOLE, _FRACTION))
-    in_volts = {at for at, it in enumerate(map(parse_name, titles)) if (it.role, it.unit) == ("cell", "V")}
+    in_volts, fitting, likely = _in_volts(titles), [], []
     for split_titles in itertools.combinations(range(len(titles)), surplus):
-        decimals = {title + before + 1 for before, title in enumerate(split_titles)}
+        decimals = {title + before + 1: title for before, title in enumerate(split_titles)}
         if in_volts <= set(split_titles) and all(
             fraction[at] and whole[at - 1] if at in decimals else whole[at] or not fraction[at]
             for at in range(len(columns))
         ):
-            yield decimals
+            fitting.append(decimals)
+            volts = {it.strip() for at in decimals if decimals[at] in in_volts for it in columns[at - 1]}
+            likely += [decimals] * (volts <= {"2", "3", "4"})
+    if len(found := likely or fitting) != 1:
+        return ""
+    return "".join(f"{{{at}}}" + ("," if at + 1 in found[0] else "\t") for at in range(len(columns)))[:-1]

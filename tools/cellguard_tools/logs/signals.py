@@ -10,13 +10,15 @@ from cellguard_tools.logs.choice import Choice, Unsettled, examples, flag_value,
 from cellguard_tools.logs.columns import HIGHEST_CELL_V, LOWEST_CELL_V, Column
 from cellguard_tools.logs.log import DECIMALS, Log
 from cellguard_tools.logs.names import are_a_cyclers
-from cellguard_tools.logs.numbers import Array
-from cellguard_tools.logs.options import ROLES, Options, unit_size
+from cellguard_tools.logs.numbers import Array, unit_size
+from cellguard_tools.logs.options import ROLES, Options
 from cellguard_tools.logs.scan import Scanned
 from cellguard_tools.logs.series import Series
 from cellguard_tools.units import format_quantity
 
-_CELL_IN_MILLIVOLTS = (100, 6000)
+_PREFIXES = {1e-3: "m", 1e-6: "µ"}
+_LEAST_SCALED_CELL_V = 0.1
+_LEAP_MV, _LEAPING_SHARE, _LEAST_LEAPS = 300, 0.6, 5
 _MOST_UNSTATED = {"A": 400, "V": 50}
 _FLAT_CELL_V, _LOW_CELL_V = 1.5, 2.0
 _MOST_LIKELY_OHM = 1  # a pack's FETs have some tens of milliohms
@@ -48,6 +50,12 @@ def add_signals(log: Log, scanned: Scanned, choice: Choice, columns: list[Column
         _question_an_odd_cell(log, choice, columns, options)
     if not -0.5 < (usual_v := series.usual(log.cell_mv) / 1e3) < HIGHEST_CELL_V:
         log.warnings.append(f"{usual_v:.4g} V is not one cell's voltage: check --cell-column and --cell-unit")
+    leaps = np.concatenate([abs(np.diff(piece)) > _LEAP_MV for piece in series.spread(log.cell_mv)])
+    if leaps.sum() >= max(_LEAST_LEAPS, _LEAPING_SHARE * len(leaps)):
+        log.warnings.append(
+            "the cell's voltage leaps from row to row: if the rows take turns between channels, keep only one"
+        )
+        log.doubts.append("the rows may be of several sources")
     log.vm_mv = signals.get("vm")
     log.sense_mv = signals.get("sense", log.vm_mv)
     _warn_of_the_path(log, choice, options)
@@ -92,22 +100,23 @@ def _held_over(values: Series, before: float) -> Iterator[Array]:
 def _unit(log: Log, role: str, measures: str, column: Column, values: Series, cell_size_v: float) -> str:
     stated = column.name.unit if column.measures == measures else ""
     if role == "cell":
-        low, high = _CELL_IN_MILLIVOLTS
-        usual, size_v = series.usual(values), numbers.scale(stated or "V", "V")
+        usual, size_v = series.usual(values), unit_size(stated or "V", "V")
         if size_v == 1e-3 and 1 < usual <= series.extent(values)[1] < HIGHEST_CELL_V:
             log.warnings.append(f"{column} says mV but looks like volts: check --cell-unit and --decimal")
-        if low < usual < high and size_v == 1:
-            log.warnings.append(
-                f"{column} is too large for volts and was read as mV; --cell-unit overrides that"
-            )
-            return "mV"
+        for size, prefix in _PREFIXES.items():
+            if size_v == 1 and _LEAST_SCALED_CELL_V < usual * size < HIGHEST_CELL_V:
+                log.warnings.append(
+                    f"{column} is too large for volts and was read as {prefix}V; --cell-unit overrides that"
+                )
+                return f"{prefix}V"
         return stated or "V"
-    if stated:
+    if stated and not numbers.is_step(stated):
         return stated
     large = max(map(abs, series.extent(values))) > _MOST_UNSTATED[measures]
-    unit = ("m" if large or cell_size_v == 1e-3 else "") + measures
+    unit = stated or _PREFIXES.get(cell_size_v, "m" * large) + measures  # "100 mA" may be a range, not a step
     shunt = ", and --shunt reads it as volts" * (measures == "A" and column.name.role != "current")
-    log.warnings.append(f"{column} has no unit and was read as {unit}; --{role}-unit overrides that{shunt}")
+    how = f"was read in steps of {unit}" if stated else f"has no unit and was read as {unit}"
+    log.warnings.append(f"{column} {how}; --{role}-unit overrides that{shunt}")
     log.doubts.append(f"the unit of {'the current' if role == 'current' else role} is a guess")
     return unit
 

@@ -11,8 +11,8 @@ from cellguard_tools.errors import UserError
 from cellguard_tools.logs import numbers, series, stamps
 from cellguard_tools.logs.columns import Column, decimal_mark
 from cellguard_tools.logs.layout import Layout, field
-from cellguard_tools.logs.numbers import Array
-from cellguard_tools.logs.options import Options, unit_size
+from cellguard_tools.logs.numbers import Array, unit_size
+from cellguard_tools.logs.options import Options
 from cellguard_tools.logs.scan import Reader
 from cellguard_tools.logs.series import Series
 from cellguard_tools.units import parse_quantity
@@ -30,7 +30,7 @@ class Timebase:
     reader: Reader
     unit: str
     to_seconds: Callable[[Series], Series]
-    wraps: bool = False  # a time of day, or minutes and seconds, starts again from zero
+    period_s: int = 0  # after which a time of day, or minutes and seconds, starts again from zero
 
 
 def stated_interval_s(layout: Layout) -> float | None:
@@ -87,9 +87,9 @@ def _clock_timebase(column: Column, options: Options, warnings: list[str]) -> Ti
         first = options.units.get("time") or (written and {"h": "h", "m": "min"}[written[1]])
         if not first:
             warnings.append(f"{column} was read as minutes:seconds; for hours:minutes give --time-unit h")
-        unit, last_field_s = ("h:mm", 60) if numbers.scale(first or "min", "s") == 3600 else ("m:ss", 1)
+        unit, last_field_s = ("h:mm", 60) if unit_size(first or "min", "s") == 3600 else ("m:ss", 1)
     reader = Reader((column.index,), partial(stamps.parse_clocks, last_field_s=last_field_s), True)
-    return Timebase(reader, unit, lambda seconds: seconds, wraps=True)
+    return Timebase(reader, unit, lambda seconds: seconds, period_s=3_600 if unit == "m:ss" else 86_400)
 
 
 def _number_unit(column: Column, sample: Array, columns: list[Column], warnings: list[str]) -> str:
@@ -98,7 +98,7 @@ def _number_unit(column: Column, sample: Array, columns: list[Column], warnings:
         return epoch_unit
     for other in columns:
         if other is not column and other.name.role == "time" and (unit := _unit_against(sample, other)):
-            if stated and numbers.scale(stated, "s") != _UNITS_S[unit]:
+            if stated and unit_size(stated, "s") != _UNITS_S[unit]:
                 warnings.append(f"{column} says {stated}, but by {other} it is in {unit}: see --time-unit")
             return stated or unit
     if not stated:
