@@ -12,7 +12,7 @@ from cellguard import settings
 from cellguard_tools import cli, docs
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
 EVERY_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__")

@@ -41,6 +41,7 @@ _CONDITION_WORDS = const(5)
 NOISE = const(1 << 14)
 ZERO = const(1 << 29)
 _MASK = const(0x3FFFFFFF)  # the tick counters wrap here too
+_LOOKING_AGAIN_US = const(1000)  # for this long, a timer that noise kept from ending does not wait for a tick
 _DISARMED = const(0)
 _IDLE = const(1)
 _FULL_CREDIT = const(6 * NOISE)
@@ -82,8 +83,8 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
             left_us = table[row + _DELAY_US] - (now_us - table[row + _SINCE_US] & _MASK)
             if left_us <= 0 and credit == _FULL_CREDIT:
                 state = state - (state & table[row + _CLEARS]) | table[row + _SETS]
-            elif left_us > 0 and left_us < table[SOONEST_US]:
-                table[SOONEST_US] = left_us
+            elif left_us > -_LOOKING_AGAIN_US and left_us < table[SOONEST_US]:
+                table[SOONEST_US] = left_us if left_us > 0 else 0
             if state != table[_ARMED_IN]:
                 _arm(table, state)
         row = table[row + _NEXT_ARMED]

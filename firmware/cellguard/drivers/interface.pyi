@@ -55,7 +55,7 @@ class Driver(Protocol):
         """Refresh the newest block, and return SHORT_CUT, STALL_CUT, ADC_FAILED and PIN_TAKEN as bits."""
 
     def look_back(self, gap_us: int) -> int:
-        """Fill in the blocks between the last two calls of `read`, so far apart, and return how many they are."""
+        """Fill in the blocks between the last two reads, which were so far apart. Return their number."""
 
     def drive(self, charge: bool, discharge: bool, armed: bool) -> None:
         """Set the gates. While `armed`, hardware may cut a short by itself."""
