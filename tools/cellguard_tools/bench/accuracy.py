@@ -14,8 +14,8 @@ from cellguard_tools.device import calibration
 from cellguard_tools.fakes import Adc, FakeBoard
 from cellguard_tools.parts import all_parts
 from cellguard_tools.rig import Rig
-from cellguard_tools.verify.tester import Tester
 from cellguard_tools.verify.procedures import Procedures, Row
+from cellguard_tools.verify.tester import Tester
 
 _BOARDS_A_PART = 10
 _METER_ERROR = 0.001
