@@ -157,3 +157,11 @@ def test_a_ctrl_c_that_lands_in_the_tick_reaches_a_slow_program_without_a_reset(
     board.hardware.adc_error = KeyboardInterrupt()
     board.run_us(2_000_000)
     assert (board.resets, board.gates, saved_log(board)[-1][-1]) == (0, OFF, "Ctrl-C")
+
+
+def test_an_adc_three_times_as_slow_leaves_time_for_the_console(running, monkeypatch):
+    monkeypatch.setattr("cellguard_tools.fakes.esp32.machine.READ_UV_US", 110)
+    board = running("esp32")
+    assert board.ask("selftest 100")["tick_mean_us"] < 750
+    board.set_volts(vm=0.3)
+    assert board.wait_for_gates(True, False, 100_000) == pytest.approx(13_000, rel=0.1)

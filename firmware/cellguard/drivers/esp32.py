@@ -2,26 +2,30 @@
 
 from machine import ADC, WDT, Pin, Timer
 
-from cellguard.compat import const
+from cellguard.compat import TICKS_MASK, const, ticks_us
 from cellguard.drivers import ADC_FAILED
 from cellguard.drivers.esp32_watchdog import SLOW_MS, Watchdog
 from cellguard.drivers.portable import PortableDriver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any
 
 _FULL_COUNT = const(1 << 15)
 _BOTH_ON = const(3)
+# Reads a tick of cell, vm and sense: with both gates on; and with one off, when vm decides the release.
+_PLANS = ((3, 1, 6), (2, 4, 4))
+_READING_US = const(360)  # of each tick, at most
 
 
 class Esp32Driver(PortableDriver):
     lag_us = 400
-    noise_counts = (28, 20, 20)  # 4 mV in each read: a tick takes two of the cell, and four of what decides
+    noise_counts = (23, 20, 16)  # from 4 mV in each read
     zero_error_mv = 80  # the bias comes from the rail, and the ADC's reference does not
     quick_hang_ms = 45
     _guard: "Watchdog | None" = None
+    _plans: "Sequence[Sequence[int]]" = _PLANS
 
     def open(self, short_count: int, short_us: int) -> None:
         super().open(short_count, short_us)
@@ -35,6 +39,7 @@ class Esp32Driver(PortableDriver):
 
     def resume(self, tick: "Callable[[Any], None]") -> None:
         self._guard = self._watchdog = Watchdog(self.board["chip"], self.hang_ms)
+        self._fit_reads_to_the_tick()
         self._timer = Timer(0, freq=1_000_000 // self.tick_us, callback=tick)
 
     def pause(self) -> None:
@@ -42,18 +47,26 @@ class Esp32Driver(PortableDriver):
         if self._guard:
             self._guard.stop_listening()
 
+    def _fit_reads_to_the_tick(self) -> None:
+        """Where reads are slow, take fewer, or nothing but the tick would run."""
+        read_us = _READING_US
+        for _ in range(4):  # the first fills the cache
+            start_us = ticks_us()
+            self._reads[0]()
+            read_us = min(read_us, (ticks_us() - start_us) & TICKS_MASK)
+        share = min(1, _READING_US / max(1, read_us * sum(_PLANS[0])))
+        self._plans = [[max(1, round(share * reads)) for reads in plan] for plan in _PLANS]
+
     def read(self) -> int:
-        cell, vm, sense = self._reads
+        counts, plan = self.blocks, self._plans[self._driven != _BOTH_ON]
         try:
-            cell_uv = cell() + cell()
-            vm_uv = 4 * vm() if self._driven == _BOTH_ON else vm() + vm() + vm() + vm()  # it times releases
-            sense_uv = sense() + sense() + sense() + sense()
+            for channel in range(3):
+                read, total_uv = self._reads[channel], 0
+                for _ in range(plan[channel]):
+                    total_uv += read()
+                counts[channel] = total_uv // 1000 * _FULL_COUNT // (plan[channel] * self._vref_mv)
         except OSError:
             return ADC_FAILED
-        counts, vref_mv = self.blocks, self._vref_mv
-        counts[0] = cell_uv // 1000 * (_FULL_COUNT // 2) // vref_mv
-        counts[1] = vm_uv // 1000 * (_FULL_COUNT // 4) // vref_mv
-        counts[2] = sense_uv // 1000 * (_FULL_COUNT // 4) // vref_mv
         # Up to MicroPython 1.28 a failed read gives 0. No pack pulls all three inputs that low.
         if counts[2] < self._floor and max(counts) < self._floor and len(self._adcs) > 2:
             return ADC_FAILED
