@@ -14,6 +14,8 @@ from cellguard.protector import ASLEEP, STOPPED
 from cellguard.transition import Transition
 
 NOW_US = 100_000_000
+_FAULTS = (*spec.GATES, "zero_volt", "charger_overvoltage", "first_connection")
+_NUMBERS = {}  # of each verdict, the same for every sheet
 
 
 class Reading(NamedTuple):
@@ -67,13 +69,17 @@ def _verdicts(s, faults):
 
     def verdict(at):
         detected = (spec.detected(s, fault, at) for fault in spec.GATES)
-        ways = (frozenset(spec.ways_out(s, fault, at)) for fault in faults)
-        return (*detected, spec.too_empty(s, at), spec.overvoltage(s, at), spec.sleepy(s, at), *ways)
+        at_once = spec.too_empty(s, at), spec.overvoltage(s, at), spec.sleepy(s, at), spec.woken(s, at)
+        return (*detected, *at_once, at.sense > s.v_di)
 
     if len(faults) > 1:
         return list(zip(*(_verdicts(s, (fault,)) for fault in faults), strict=True))
-    numbers = {}
-    return [numbers.setdefault((*verdict(at), spec.woken(s, at)), len(numbers)) for at in regions(s)]
+    if faults:
+        verdicts = (frozenset(spec.ways_out(s, *faults, at)) for at in regions(s))
+        verdicts = zip(_verdicts(s, ()), verdicts, strict=True)
+    else:
+        verdicts = map(verdict, regions(s))
+    return [_NUMBERS.setdefault(it, len(_NUMBERS)) for it in verdicts]
 
 
 @functools.cache
@@ -105,10 +111,30 @@ class Explorer:
         self._holding = _holding(s, tuple(row.conditions for row in self.rows))
         self._readings = {}
         self.holding = functools.cache(self._holding_for)
+        self.kinds = functools.cache(self._kinds)
 
     def _holding_for(self, at, bits):
         """The names of the transitions that start or end these bits, and whose conditions hold."""
         return tuple(row.name for row in self.rows if (row.sets | row.clears) & bits and row.holds(*at))
+
+    def _kinds(self):
+        """Each region by all that the table and the sheet have to say of it."""
+        return dict(
+            zip(
+                regions(self.sheet),
+                zip(self._holding, _verdicts(self.sheet, _FAULTS), strict=True),
+                strict=True,
+            )
+        )
+
+    def shape(self):
+        """Parts of one shape differ only in their numbers, and so make the same moves."""
+        rows = tuple((row.sets, row.clears, row.within, row.unless, bool(row.delay_us)) for row in self.rows)
+        return (
+            rows,
+            tuple(bool(self.sheet.release_us(it)) for it in _FAULTS),
+            frozenset(self.kinds().values()),
+        )
 
     def moves(self):
         """Every move from every node that can be reached from the start, or from the middle of a log."""

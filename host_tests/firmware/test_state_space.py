@@ -24,7 +24,7 @@ OPTIONS = [
     for rides_sags in (False, True)
     for has_sense in (False, True)
 ]
-ONE_OF_EACH_FAMILY = {s.family: s for s in SHEETS}.values()
+PROVEN = {}  # by shape and options: a move for each change that was explained, with its kind of reading
 CLAIM = re.compile(
     r"(?P<subject>cell|vm|pack's voltage|sense voltage)(?: \((?P<reading>[^)]*)\))?"
     r"(?: is back| is| stayed| has fallen| has risen| at [^,]*,| down to [^,]*, which is)? "
@@ -45,7 +45,7 @@ class Proof:
     def __init__(self, s, explained, **options):
         self.s, self.options, self.explained = s, options, explained
         self.explorer = Explorer(s, s.protector(**options))
-        self.rows = self.explorer.rows
+        self.rows, self.changes = self.explorer.rows, []
         self.detected = cache(lambda at: {fault for fault in spec.GATES if spec.detected(s, fault, at)})
         self.ways_out = cache(self._ways_out)
         self.timers = {fault: set() for fault in spec.GATES}
@@ -55,23 +55,38 @@ class Proof:
                 assert row.delay_us == spec.delay_us(s, fault), f"{fault} has the wrong delay"
                 self.timers[fault].add(place)
 
-    def run(self, only_the_start=False):
+    def run(self):
+        """Once a shape is proven, what is left for another part is the numbers in its delays and words."""
+        key, kinds = (self.explorer.shape(), *self.options.values()), self.explorer.kinds()
+        if key in PROVEN:
+            readings = {kind: at for at, kind in kinds.items()}
+            for move, kind in PROVEN[key]:
+                self.check(self.explorer.step(move.before, move.expired, readings[kind]))
+        else:
+            self.explore()
+            PROVEN[key] = [(move, kinds[move.at]) for move in self.changes]
+
+    def explore(self):
         sources = {}
         for move in self.explorer.moves():
-            if only_the_start and move.before.state != STOPPED:
-                return 0
+            # With no lock only the start differs: every later state is also reached once a lock has ended.
+            if move.before.state != STOPPED and not self.options["first_connection_lock"]:
+                return
             sources.setdefault(move.after, set()).add(move.before)
-            before, after = seen(move.before.state), seen(move.after.state)
-            self.no_gate_is_on_past_a_delay(move, before, after)
-            if move.before.state == STOPPED:
-                self.it_starts_in_its_faults(move.at, after)
-            elif after.faults - before.faults:
-                self.nothing_trips_early(move, after.faults - before.faults)
-            self.a_fault_ends_just_when_it_may(move, before, after)
-            if move.before.state != move.after.state:
-                self.the_change_is_sound(move, after)
+            self.check(move)
         self.every_fault_can_be_left(sources)
-        return len(sources)
+        assert len(sources) >= 30
+
+    def check(self, move):
+        before, after = seen(move.before.state), seen(move.after.state)
+        self.no_gate_is_on_past_a_delay(move, before, after)
+        if move.before.state == STOPPED:
+            self.it_starts_in_its_faults(move.at, after)
+        elif after.faults - before.faults:
+            self.nothing_trips_early(move, after.faults - before.faults)
+        self.a_fault_ends_just_when_it_may(move, before, after)
+        if move.before.state != move.after.state:
+            self.the_change_is_sound(move, after)
 
     def no_gate_is_on_past_a_delay(self, move, before, after):
         s, at = self.s, move.at
@@ -132,6 +147,7 @@ class Proof:
         if key in self.explained:
             return
         self.explained.add(key)
+        self.changes.append(move)
         gates = describe(move.after.state)
         assert (gates["charge"], gates["discharge"]) == (after.charge, after.discharge)
         again = self.explorer.step(move.after, frozenset(), move.at).after
@@ -182,11 +198,7 @@ def check_explanation(s, text, before, after, at):
 def test_every_reachable_state_keeps_the_rules_and_is_explained_truly(s):
     explained = set()
     for options in OPTIONS:
-        if options["rides_sags"] != options["has_sense"] and s not in ONE_OF_EACH_FAMILY:
-            continue  # the two alter different rows, so every part needs only both and neither
-        # With no lock only the start differs: every later state is also reached once a lock has ended.
-        nodes = Proof(s, explained, **options).run(only_the_start=not options["first_connection_lock"])
-        assert nodes >= 30 or not options["first_connection_lock"]
+        Proof(s, explained, **options).run()
 
 
 def prove_altered(monkeypatch, name, alter):
@@ -215,6 +227,21 @@ def test_it_finds_the_lock_that_a_low_cell_starts_without(monkeypatch):
 
     with pytest.raises(AssertionError, match="first_connection is wrong at the start"):
         prove_altered(monkeypatch, "DW01H", low_start_has_no_lock)
+
+
+@pytest.mark.parametrize("name", ["short circuit", "cell relaxed", "load removed"])
+@pytest.mark.parametrize("mistake", ["level", "delay"])
+def test_a_part_with_one_wrong_number_does_not_pass_on_the_proof_of_its_shape(monkeypatch, name, mistake):
+    def one_off(table):
+        row = next(row for row in table if row.name == name)
+        (signal, relation, level_mv), *rest = row.conditions
+        row.conditions = ((signal, relation, level_mv + (mistake == "level")), *rest)
+        row.delay_us += mistake == "delay"
+        return table
+
+    prove_altered(monkeypatch, "BQ29700", list)
+    with pytest.raises(AssertionError):
+        prove_altered(monkeypatch, "BQ29701", one_off)
 
 
 @pytest.mark.parametrize("name", ["BQ29700", "AP9101C-AA"])
