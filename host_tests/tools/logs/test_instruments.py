@@ -346,3 +346,7 @@ def test_thousands_among_hundreds_are_not_taken_for_decimals(attempt, read):
 def test_numbers_that_a_spreadsheet_cut_at_their_commas(attempt):
     text = log("Time (s);Current (A);Voltage (V)", "{t};0;{i};{v}").replace(".", ";")
     assert "also decimal marks" in attempt(text)[2]
+
+
+def test_a_printed_line_that_was_cut_short_is_no_reading(read):
+    assert read(log("", "t={t}s V={v}V I={i}A") + "t=4s V=3.")["cell_min_v"] == 3.7

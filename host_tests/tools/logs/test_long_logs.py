@@ -1,12 +1,13 @@
 """A log that is too long for memory reads and replays just as a short one does."""
 
+import random
 import tempfile
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from cellguard_tools.logs import scan, series, source
+from cellguard_tools.logs import numbers, scan, series, source
 from cellguard_tools.logs.margins import Held, follow
 
 
@@ -76,3 +77,19 @@ def test_no_room_for_the_samples(attempt, monkeypatch, tmp_path):
     status, _, error = attempt(troubled(0))
     assert status == 2
     assert "TMPDIR" in error
+
+
+def test_the_fixed_point_parser_gives_floats_own_values_or_declines():
+    dice, read = random.Random(1), 0
+    for _ in range(4000):
+        mark = dice.choice(",;\t")
+        fields = [f"{dice.uniform(-1, 1) * 10 ** dice.randrange(9):.{dice.randrange(9)}f}" for _ in range(4)]
+        text = "{1}{0}{2}\n{3}{0}{4}\n".format(mark, *fields)
+        at = dice.randrange(len(text) - 1)
+        text = (
+            text[:at] + dice.choice(["", "", *"-.,; e9\n"]) + text[at + dice.choice([0, 1, 12]) : -1] + "\n"
+        )
+        if (table := numbers.fixed_point_table(text, mark, 2)) is not None:
+            assert table.tolist() == [[*map(float, line.split(mark))] for line in text.splitlines()], text
+            read += 1
+    assert read > 400

@@ -16,7 +16,7 @@ from cellguard_tools.logs.margins import Margin
 from cellguard_tools.logs.options import add_log_arguments
 from cellguard_tools.logs.replay import replay
 from cellguard_tools.logs.summary import log_fields, log_lines, trace
-from cellguard_tools.parts import add_part_argument, part_from
+from cellguard_tools.parts import Datasheet, add_part_argument, part_from
 from cellguard_tools.report import plot, progress, terminal, timeline
 from cellguard_tools.report.history import Events
 from cellguard_tools.report.words import clock, duration, fault_words
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         }
         sys.stdout.writelines(_json_pieces(fields, events))
     else:
-        _print_text(args.file, log, part, events, nearest, None if own_ohm else least_ohm)
+        _print_text(args.file, log, sheet, events, nearest, least_ohm)
         terminal.show(*[""] * bool(warnings), *(f"Warning: {warning}." for warning in warnings))
     if args.plot:
         plot.save(args.plot, part, events, trace(log, plot.close_ups_us(part, events)), args.file.name)
@@ -81,11 +81,17 @@ def _other_way_warnings(log: Log, part: Part, events: Events) -> list[str]:
 
 
 def _print_text(
-    path: Path, log: Log, part: Part, events: Events, nearest: dict[str, Margin], least_ohm: float | None
+    path: Path,
+    log: Log,
+    sheet: Datasheet,
+    events: Events,
+    nearest: dict[str, Margin],
+    least_ohm: float | None,
 ) -> None:
+    part, own_ohm = sheet.part, sheet.resistance_ohm
     terminal.show(*log_lines(path, log), "", f"{part.name}, with its typical values, from both gates on:")
     if events:
-        for line in timeline.lines(part, events):
+        for line in timeline.lines(part, events, own_ohm=own_ohm):
             terminal.show(line)
     elif doubts := verdict.doubts(log):
         on = "on the cell's voltage" if log.sense_mv is None else "as the log was read"
@@ -93,7 +99,7 @@ def _print_text(
     else:
         print("  It never trips.")
     terminal.show("", "How near each protection came:", *terminal.table(_margin_rows(nearest), "  "))
-    if least_ohm:
+    if least_ohm and not own_ohm:
         terminal.show(
             f"The current would trip this part through more than {format_quantity(least_ohm, 'ohm')}."
         )

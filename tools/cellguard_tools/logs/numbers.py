@@ -22,6 +22,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
 }
+_POWERS_OF_TEN = np.array([10**n for n in range(16)], float)  # a float holds any 15 digits exactly
+_LINES_AS_FIELDS = bytes.maketrans(b"\n", b",")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -118,3 +120,31 @@ def number_parser(decimal: str, spelling: str) -> Parser:
         return np.array(values, float)
 
     return parse
+
+
+def fixed_point_table(text: str, separator: str, width: int) -> Array | None:
+    """Rows of `width` numbers such as -12.5, each with its line end; None if the text has anything else.
+
+    Integers parse several times faster than floats, and one division rounds just as `float` would.
+    """
+    data = text.encode().replace(separator.encode(), b",")
+    if (separator != "," and "," in text) or data.translate(None, b"0123456789-.,\n"):
+        return None
+    codes = np.frombuffer(data, np.uint8)
+    marks = np.flatnonzero(codes < ord("0"))
+    kinds, runs = codes[marks], np.diff(marks, prepend=-1) - 1  # each mark, and the digits before it
+    before = np.append(ord("\n"), kinds[:-1]).astype(np.uint8)
+    is_end, is_sign, is_decimals = kinds <= ord(","), kinds == ord("-"), before == ord(".")
+    is_wrong = np.where(is_sign, (runs > 0) | (before > ord(",")), (runs == 0) | (is_decimals & ~is_end))
+    ends = np.flatnonzero(is_end)
+    if (
+        is_wrong.any()
+        or np.diff(marks[ends], prepend=-1).max() > len(_POWERS_OF_TEN)
+        or not np.array_equal(
+            np.flatnonzero(kinds[ends] == ord("\n")), np.arange(width - 1, len(ends), width)
+        )
+    ):
+        return None
+    divisors = _POWERS_OF_TEN[runs[ends] * is_decimals[ends]]
+    digits = np.fromstring(data.translate(_LINES_AS_FIELDS, b"."), np.int64, sep=",")
+    return (digits / divisors).reshape(-1, width)

@@ -10,7 +10,7 @@ import numpy as np
 from cellguard_tools.errors import UserError
 from cellguard_tools.logs.layout import Layout, Row, field, split
 from cellguard_tools.logs.names import parse_name
-from cellguard_tools.logs.numbers import Array, Parser, is_number
+from cellguard_tools.logs.numbers import Array, Parser, fixed_point_table, is_number
 from cellguard_tools.logs.options import SEPARATORS
 from cellguard_tools.logs.series import Series, Spool
 from cellguard_tools.logs.source import Source
@@ -96,27 +96,33 @@ class _Rows:
         self._bulk_type = np.dtype([(str(at), object if at in texts else float) for at in self._bulk_columns])
 
     def in_bulk(self, lines: list[str]) -> dict[str, Array] | None:
-        """Lines that are all alike, as most are, go through numpy's parser. None if any is not a sample."""
-        layout, text = self._layout, "\n".join(lines)
-        mark = SEPARATORS[layout.separator] if layout.separator not in ("space", "aligned") else None
-        fields = text.count(mark) + len(lines) if mark else len(text.split())
-        if self._indent or layout.sparse or fields != layout.width * len(lines):
-            return None
-        try:
-            with catch_warnings(action="error"):
-                table = np.loadtxt(
-                    lines, self._bulk_type, None, mark, usecols=self._bulk_columns, quotechar='"', ndmin=1
-                )
-        except (ValueError, UserWarning):
+        """Lines that are all alike, as most are, go through numpy's parsers. None if any is not a sample."""
+        if self._indent or self._layout.sparse or not (table := self._bulk_table(lines)):
             return None
         values = {}
         for key, reader in self._readers.items():
-            columns = [table[str(index)] for index in reader.indices]
+            columns = [table[index] for index in reader.indices]
             is_parsed = columns[0].dtype == float
             values[key] = _in_range(columns[0]) if is_parsed else _parse([*map(list, columns)], reader)
-            if len(table) != len(lines) or np.isnan(values[key]).any():
+            if len(values[key]) != len(lines) or np.isnan(values[key]).any():
                 return None
         return values
+
+    def _bulk_table(self, lines: list[str]) -> dict[int, Array] | None:
+        layout, wanted, text = self._layout, self._bulk_columns, "\n".join(lines)
+        mark = SEPARATORS[layout.separator] if layout.separator not in ("space", "aligned") else None
+        # The quicker parser reads every column, so it gains only where most are wanted.
+        suits = not self._bulk_type.hasobject and wanted[-1] < layout.width <= 3 * len(wanted)
+        if mark and suits and (table := fixed_point_table(text + "\n", mark, layout.width)) is not None:
+            return {index: table[:, index] for index in wanted}
+        if (text.count(mark) + len(lines) if mark else len(text.split())) != layout.width * len(lines):
+            return None
+        try:
+            with catch_warnings(action="error"):
+                table = np.loadtxt(lines, self._bulk_type, None, mark, usecols=wanted, quotechar='"', ndmin=1)
+        except (ValueError, UserWarning):
+            return None
+        return {index: table[str(index)] for index in wanted}
 
     def one_by_one(self, lines: list[str], number: int) -> dict[str, Array]:
         """`number` is that of the first line."""
@@ -162,12 +168,7 @@ def _body(
         lines, done = lines[max(0, len(layout.preamble) - done) :], done + len(lines)
         number = done - len(lines) + 1
         tail = lines[-_ROWS_TO_KNOW_A_FORMAT - 1 :]
-        if (
-            tail
-            and not text.endswith("\n")
-            and not layout.sparse
-            and _is_torn(split(tail, layout.separator), used)
-        ):
+        if tail and not text.endswith("\n") and _is_torn(split(tail, layout.separator), used):
             warnings.append(
                 f"the last line is cut short and was left out (line {done}: {lines.pop()[:50]!r})"
             )
