@@ -121,6 +121,10 @@ LOGS = {
         log("Time (s),Voltage (V),Current (A)", "{t}.0,{v},{i}").replace("1.0,", "1,").replace(".", ","),
         "",
     ),
+    "comma for both, with no voltage": (log("Time (s),Current (A)", "{t}.0,{i}").replace(".", ","), NO_CELL),
+    "a capacitor's current": (log("time\tV(bat)\tI(C1)", "{t:e}\t{v:e}\t{i:e}"), ""),
+    "a load's current among others": (log("time\tV(bat)\tI(R1)\tI(Rload)", "{t}\t{v}\t0\t{i}"), ""),
+    "a json line for each label": (log("", '{{"t": {t}, "voltage": {v}}}\n{{"t": {t}, "current": {i}}}'), ""),
     "px4": (
         log(
             "timestamp,voltage_v,voltage_filtered_v,current_a,current_average_a,discharged_mah,"

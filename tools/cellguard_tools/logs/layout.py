@@ -193,9 +193,15 @@ def _header_above(rows: list[Row], first: int) -> int | None:
     while above and len(rows[above[-1]]) == len(rows[first]) and _is_a_broken_sample(rows[above[-1]], shape):
         above.pop()
     above, needed = above[-2:], shape[-1] + 1
-    if len(above) == 2 and _is_units(rows[above[1]]) and needed <= len(rows[above[0]]) <= MOST_COLUMNS:
+    if len(above) == 2 and _is_units(rows[above[1]]) and _may_head(rows[above[0]], needed):
         return above[0]
-    return above[-1] if above and needed <= len(rows[above[-1]]) <= MOST_COLUMNS else None
+    return above[-1] if above and _may_head(rows[above[-1]], needed) else None
+
+
+def _may_head(row: Row, fields: int) -> bool:
+    """Where the separator is also the decimal mark, there are up to two fields for each title."""
+    names_both = {"time", "current"} <= _roles(row, Options()).keys()
+    return fields / (1 + names_both) <= len(row) <= MOST_COLUMNS
 
 
 def _is_a_broken_sample(row: Row, shape: list[int]) -> bool:

@@ -84,7 +84,7 @@ class Held:
     def _time_past(self, time_us: NDArray[np.int64], past: NDArray[np.bool_] | None) -> None:
         since_us, self._past_since_us = self._past_since_us, None
         if past is not None:
-            edges_us = time_us[np.flatnonzero(np.diff(past, prepend=False, append=False))]
+            edges_us = time_us[series.edges(past)]
             if past[0] and since_us is not None:
                 edges_us[0] = since_us
             self.longest_us = max(self.longest_us, int((edges_us[1::2] - edges_us[::2]).max()))
@@ -153,7 +153,7 @@ def _sense_mv(log: Log, events: Sequence[Event]) -> Series | None:
 
 
 def _longest_us(time_us: NDArray[np.int64], beyond: NDArray[np.bool_]) -> int:
-    edges_us = time_us[np.flatnonzero(np.diff(beyond, prepend=False, append=False))]
+    edges_us = time_us[series.edges(beyond)]
     return int((edges_us[1::2] - edges_us[::2]).max(initial=0))
 
 

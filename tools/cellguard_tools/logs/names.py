@@ -135,7 +135,10 @@ def _words_and_unit(title: str) -> tuple[frozenset[str], str]:
         return frozenset({"channel"}), "V"
     if (spice := _SPICE.fullmatch(title)) and not as_unit(spice[2] or ""):  # V(node) and I(part)
         name = re.findall(r"[a-z]+", (spice[2] or spice[3]).lower())
-        return (frozenset(name or ["node"]), "V") if spice[1] else (frozenset(["current", *name[:1]]), "A")
+        if spice[1]:
+            return frozenset(name or ["node"]), "V"
+        other = set() if re.search("load|sense|shunt", "".join(name)) else {"part"}
+        return frozenset({"current"} | (_MEASURED & {*name} or other)), "A"
     if step := _STEP.search(title):
         return _words_and_unit(title.replace(step[0], ""))[0], step[1]
     title = _RUN_TOGETHER.sub(" ", title)

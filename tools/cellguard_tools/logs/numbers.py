@@ -147,4 +147,4 @@ def fixed_point_table(text: str, separator: str, width: int) -> Array | None:
         return None
     divisors = _POWERS_OF_TEN[runs[ends] * is_decimals[ends]]
     digits = np.fromstring(data.translate(_LINES_AS_FIELDS, b"."), np.int64, sep=",")
-    return (digits / divisors).reshape(-1, width)
+    return np.reshape(digits / divisors, (-1, width))

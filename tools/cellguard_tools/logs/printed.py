@@ -151,8 +151,7 @@ class Labels:
             " ".join(filter(None, (key.label, str(key.nth + 1) * bool(key.nth), unit and f"({unit})")))
             for key, unit in self._units.items()
         ]
-        roles = {key: parse_name(title).role for key, title in zip(self._units, self.titles, strict=True)}
-        self._roles = roles
+        self._roles = roles = {key: _role(key) for key in self._units}
         units_will_do &= {"V", "A"} <= {key.kind for key in self._units}
         readings = {key for key in self._units if first[key].labelled or (units_will_do and _signals([key]))}
         self._row_keys = {key for key in readings if roles[key]} or readings
@@ -192,7 +191,9 @@ class Labels:
                 heading, values = values or heading, {}
                 ends = self._blank_ends_row and not line.strip(" -=")
             else:
-                ends = bool(values.keys() & row.keys() & self._row_keys) or _is_pause(last_stamp, stamp)
+                again = values.keys() & row.keys()
+                same_time = all(self._roles[it] == "time" and values[it] == row[it] for it in again)
+                ends = bool(again & self._row_keys and not same_time) or _is_pause(last_stamp, stamp)
             if ends or (values and not row):
                 yield from [self._line(row)] * bool(row) + below
                 row, below = {}, []

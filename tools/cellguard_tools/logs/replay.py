@@ -43,7 +43,7 @@ class _Spells:
     """The spells of a block in which a transition's conditions hold, as the rows where they begin and end."""
 
     def __init__(self, holds: NDArray[np.bool_], time_us: NDArray[np.int64], least_us: int) -> None:
-        edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+        edges = series.edges(holds)
         begins, ends = edges[::2], edges[1::2]
         # One that is shorter than the delay changes nothing, unless it runs on into the next block.
         matter = (time_us[np.minimum(ends, len(time_us) - 1)] - time_us[begins] >= least_us) | (

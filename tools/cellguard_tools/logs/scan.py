@@ -119,10 +119,10 @@ class _Rows:
             return None
         try:
             with catch_warnings(action="error"):
-                table = np.loadtxt(lines, self._bulk_type, None, mark, usecols=wanted, quotechar='"', ndmin=1)
+                rows = np.loadtxt(lines, self._bulk_type, None, mark, usecols=wanted, quotechar='"', ndmin=1)
         except (ValueError, UserWarning):
             return None
-        return {index: table[str(index)] for index in wanted}
+        return {index: rows[str(index)] for index in wanted}
 
     def one_by_one(self, lines: list[str], number: int) -> dict[str, Array]:
         """`number` is that of the first line."""
@@ -163,12 +163,11 @@ def _body(
 ) -> Iterator[tuple[int, list[str]]]:
     """The lines under the header, a chunk at a time, each with the number of its first line."""
     done = 0
-    for text, share in source.chunks():
-        lines = text.removesuffix("\n").split("\n")
+    for lines, is_ended, share in source.chunks():
         lines, done = lines[max(0, len(layout.preamble) - done) :], done + len(lines)
         number = done - len(lines) + 1
         tail = lines[-_ROWS_TO_KNOW_A_FORMAT - 1 :]
-        if tail and not text.endswith("\n") and _is_torn(split(tail, layout.separator), used):
+        if tail and not is_ended and _is_torn(split(tail, layout.separator), used):
             warnings.append(
                 f"the last line is cut short and was left out (line {done}: {lines.pop()[:50]!r})"
             )

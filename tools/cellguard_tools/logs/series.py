@@ -92,6 +92,11 @@ def blocks(column: Series, overlap: int = 0) -> Iterator[slice]:
     return (slice(start, start + BLOCK_ROWS + overlap) for start in range(0, len(column), BLOCK_ROWS))
 
 
+def edges(holds: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The row where each spell of True begins, and then the row after it."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False))
+
+
 def at(column: Series, row: int) -> Any:
     return column[row : row + 1 or None][0].item()
 

@@ -53,33 +53,31 @@ def tables(source: Source, options: Options) -> Iterator[Table]:
 
 def _head(source: Source) -> list[str]:
     with closing(source.chunks()) as chunks:
-        return next(chunks, ("", 0))[0].split("\n")[:HEAD_LINES]
+        return next(chunks, ([""],))[0][:HEAD_LINES]
 
 
 def _rewritten(source: Source, rewrite: Callable[[Iterator[str]], Iterator[str]]) -> Source:
     def chunks() -> Chunks:
-        share, end = 0.0, "\n"
+        is_ended, share = True, 0.0
 
         def lines() -> Iterator[str]:
-            nonlocal share, end
-            for text, share in originals:  # noqa: B007, as it is passed on below
-                end = "\n" * text.endswith("\n")
-                yield from text.removesuffix("\n").split("\n")
+            nonlocal is_ended, share
+            for chunk, is_ended, share in originals:  # noqa: B007, as they are passed on below
+                yield from chunk
 
         with closing(source.chunks()) as originals:
             rewritten = rewrite(lines())
             batch = list(itertools.islice(rewritten, _LINES_A_CHUNK))
             while batch:
                 batch, done = list(itertools.islice(rewritten, _LINES_A_CHUNK)), batch
-                yield "\n".join(done) + ("\n" if batch else end), share
+                yield done, bool(batch) or is_ended, share
 
     return Source(source.form, chunks)
 
 
 def _rows(source: Source, separator: str, skipped: int = 0) -> Iterator[Row]:
     with closing(source.chunks()) as chunks:
-        for text, _ in chunks:
-            lines = text.removesuffix("\n").split("\n")
+        for lines, _, _ in chunks:
             yield from (row for row in split(lines[skipped:], separator) if any(row))
             skipped = max(0, skipped - len(lines))
 

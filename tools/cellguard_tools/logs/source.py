@@ -30,7 +30,8 @@ _CHUNK_ROWS = 3_000
 _CODE_PAGES = {"gb18030": "电压", "cp932": "電圧", "cp950": "電壓", "cp949": "전압", "cp1251": "апряжение"}
 _EXPORT = "export it as CSV, text or .xlsx"
 
-Chunks = Generator[tuple[str, float], None, None]  # whole lines, and the share of the file read so far
+# Lines, whether the last of them has its line end, and the share of the file read so far.
+Chunks = Generator[tuple[list[str], bool, float], None, None]
 
 
 @dataclass(frozen=True)
@@ -78,22 +79,23 @@ def _encoding(start: bytes) -> str:
 
 
 def _text_chunks(path: Path, encoding: str, packed: bool) -> Chunks:
-    size, characters, lines = path.stat().st_size, 0, 0
+    size, characters, count = path.stat().st_size, 0, 0
     with open(path, "rb") as raw:
         file = io.TextIOWrapper(gzip.GzipFile(fileobj=raw) if packed else raw, encoding, "replace")
         try:
             while text := file.read(_CHUNK_CHARACTERS):
                 text += file.readline(LONGEST_LINE + 1)
                 characters += len(text)
-                lines += text.count("\n")
                 if len(text) - text.rfind("\n", 0, -1) - 2 >= LONGEST_LINE:
                     raise UserError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
                 _check_size(characters, LARGEST_FILE_BYTES)
-                share = min(1.0, raw.tell() / size)
-                if lines > MOST_ROWS * min(1, 2 * share):  # a file far past the limit is refused at once
-                    raise UserError(f"more than the limit of {MOST_ROWS:,} rows: split the log")
                 # Loggers that lose power leave NULs; files joined end to end leave byte-order marks.
-                yield text.replace("\0", "").replace("\ufeff", "").replace("\x1a", ""), share
+                text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+                lines, share = text.removesuffix("\n").split("\n"), min(1.0, raw.tell() / size)
+                count += len(lines)
+                if count > MOST_ROWS * min(1, 2 * share):  # a file far past the limit is refused at once
+                    raise UserError(f"more than the limit of {MOST_ROWS:,} rows: split the log")
+                yield lines, text.endswith("\n"), share
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
             raise UserError(f"the file is damaged: {error}") from None
 
@@ -134,8 +136,8 @@ def _sheet_chunks(path: Path, title: str, length: int) -> Chunks:
             if not batch:
                 return
             done += len(batch)
-            lines = ("\t".join(map(_cell_text, row[:MOST_COLUMNS])) + "\n" for row in batch)
-            yield "".join(lines), min(1.0, done / length)
+            lines = ["\t".join(map(_cell_text, row[:MOST_COLUMNS])) for row in batch]
+            yield lines, True, min(1.0, done / length)
     raise UserError(f"more than the limit of {MOST_ROWS:,} rows: split the log")
 
 

@@ -17,7 +17,7 @@ from cellguard_tools.logs.scan import Reader
 from cellguard_tools.logs.series import Series
 from cellguard_tools.units import parse_quantity
 
-_UNITS_S = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _INTERVAL = re.compile(
     r"\b(?:tInc|sample interval|sampling period|time interval)[\"\s:=,;]+(?:CH\d:)?"
     r"(\d[\d.]{0,20}(?:e[+-]?\d+)?(?: ?[munµ]?s\b)?)",
@@ -37,9 +37,8 @@ def stated_interval_s(layout: Layout) -> float | None:
     """The time between rows, from an oscilloscope that saves this in place of a time column."""
     titles = [title.strip().lower() for title in layout.titles]
     if "increment" in titles:
-        text = field(layout.units, titles.index("increment")) or field(
-            layout.sample[0], titles.index("increment")
-        )
+        at = titles.index("increment")
+        text = field(layout.units, at) or field(layout.sample[0], at)
     else:
         text = match[1] if (match := _INTERVAL.search(layout.settings)) else ""
     try:
@@ -73,11 +72,7 @@ def timebase(column: Column, columns: list[Column], options: Options, warnings: 
 
 def _is_time_of_day(column: Column, date: Column) -> bool:
     beside = abs(column.index - date.index) == 1
-    return (
-        beside
-        and not column.name.is_total_time
-        and bool(np.nanmax(stamps.parse_clocks(column.sample)) < 86400)
-    )
+    return beside and not column.name.is_total_time and bool(column.values.max(initial=0) < _UNITS_S["d"])
 
 
 def _clock_timebase(column: Column, options: Options, warnings: list[str]) -> Timebase:
@@ -109,21 +104,10 @@ def _number_unit(column: Column, sample: Array, columns: list[Column], warnings:
 def _epoch_unit(column: Column, sample: Array) -> str:
     """The unit in which these numbers are present-day dates: Unix time, or a spreadsheet's days."""
     first = next(iter(sample[~np.isnan(sample)]), 0)
-    if (
-        30_000 < first < 80_000
-        and column.name.is_wall_clock
-        and first % 1
-        and not (np.diff(sample) >= 1).any()
-    ):
+    in_fractions = first % 1 and not (np.diff(sample) >= 1).any()
+    if 30_000 < first < 80_000 and column.name.is_wall_clock and in_fractions:
         return "d"
-    return next(
-        (
-            unit
-            for unit, scale in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9))
-            if 9e8 < first / scale < 4e9
-        ),
-        "",
-    )
+    return next((unit for unit in ("s", "ms", "us", "ns") if 9e8 < first * _UNITS_S[unit] < 4e9), "")
 
 
 def _unit_against(sample: Array, wall: Column) -> str:
