@@ -94,4 +94,4 @@ def test_calibration_brings_a_flawed_esp32_within_the_best_datasheets_limits(see
 
 def test_a_batch_that_measured_nothing_meets_no_target():
     judged = [figure for figure in figures("esp32_latch", [Unit([], False, [])]) if figure.target]
-    assert (len(judged), all(figure.failed for figure in judged)) == (8, True)
+    assert (len(judged), all(figure.failed for figure in judged)) == (7, True)

@@ -26,7 +26,6 @@ _TARGETS_MV = {
 # The rows that a board's hardware cannot meet for every part, and why.
 _LIMITS = {
     "esp32_latch": {
-        "short_circuit_us": "the latch is built for 15 or 260 µs",
         "zero_volt_charger_mv": "the ADC reads a cell under 0.3 V as 0.3 V",
         "discharge_overcurrent_release_mv": "a reading of vm has 8 mV of noise",
     }
