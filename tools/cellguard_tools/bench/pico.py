@@ -27,7 +27,11 @@ _CURRENTS = ("discharge_overcurrent", "charge_overcurrent")
 _DISTRACTIONS = {
     "idle": "pass",
     "during gc.collect()": "while True: gc.collect()",
-    "with IRQs masked": "irqs = machine.disable_irq(); time.sleep_us(20_000); machine.enable_irq(irqs)",
+    "with IRQs masked": (  # it spins, since a sleep needs the timer's interrupt to end
+        "start = time.ticks_us(); irqs = machine.disable_irq()\n"
+        "while time.ticks_us() - start < 20_000: pass\n"
+        "machine.enable_irq(irqs)"
+    ),
     "during a file write": "while True:\n with open('data', 'wb') as file: file.write(bytes(9000))",
 }
 _SLEEPS = ("lightsleep(300)", "lightsleep()", "deepsleep(300)", "deepsleep()")
