@@ -12,7 +12,9 @@ from cellguard import settings
 from cellguard_tools import cli, docs
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/*/README.md"))]
+PAGES = [
+    page for pattern in ("*.md", "docs/*.md", "boards/*/README.md") for page in sorted(ROOT.glob(pattern))
+]
 EVERY_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__")
