@@ -123,3 +123,15 @@ def test_a_replugged_capacitor_keeps_its_charge_or_the_report_says_how_it_could(
     inrush_a = 0 if first or second else -3.75 / 2.1
     assert run["steps"][2]["current_a"] == pytest.approx(inrush_a, abs=0.005)
     assert ("keeps_charge" in "".join(run["warnings"])) == bool(inrush_a)
+
+
+def test_a_fault_that_already_stood_is_not_said_to_have_cut_the_converter(command, tmp_path):
+    path = tmp_path / "flat.toml"
+    steps = [
+        'at = 1\nplug = "converter"\npower = 0.1\noff_below = 3',
+        'at = 2\nplug = "charger"\ncurrent = 0.01',
+    ]
+    path.write_text('part = "CM1006"\n[cell]\nvoltage = 2\n[[step]]\n' + "\n[[step]]\n".join(steps))
+    run = json.loads(command("simulate", path, "--json")[1])
+    assert run["events"][-1]["time_s"] == 2 and not any(event["discharge"] for event in run["events"])
+    assert run["cut_first"] is None

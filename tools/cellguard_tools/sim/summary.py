@@ -3,10 +3,11 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from cellguard.events import describe, fault_names
-from cellguard.protector import DISCHARGE_OFF, FIRST_CONNECTION, STOPPED
+from cellguard.protector import DISCHARGE_OFF, STOPPED
 from cellguard_tools.report import reasons, timeline
 from cellguard_tools.report.history import meter_fields
 from cellguard_tools.report.words import clock, duration, fault_words, gates, meter, state_name
@@ -112,10 +113,9 @@ def _first_cut(simulation: Simulation) -> dict[str, Any] | None:
         for (name, text), tally in simulation.news.tallies.items()
         if text in (BROWNS_OUT, COLLAPSES)
     ]
-    for event in simulation.events:
-        if event.time_us >= plugged_us and (
-            faults := event.state & DISCHARGE_OFF & ~FIRST_CONNECTION & ~STOPPED
-        ):
+    for before, event in pairwise(simulation.events):
+        faults = event.state & DISCHARGE_OFF & ~STOPPED
+        if faults and event.time_us >= plugged_us and not before.state & DISCHARGE_OFF:
             cuts.append((event.time_us, "the protector", state_name(faults)))
             break
     time_us, by, why = min(cuts, default=(0, "", ""))
