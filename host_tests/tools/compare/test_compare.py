@@ -110,7 +110,7 @@ def test_a_burst_that_only_just_ends_in_time_leaves_little_margin(tmp_path, comm
     found = compare("0,3.7,0 1,3.7,0.2 1.0036,3.7,0 2,3.7,0", *only("CM1006-HC", "DW01H"))
     left_s = {name: found["parts"][name]["margins_s"]["discharge_overcurrent"] for name in found["ranking"]}
     assert list(left_s.items()) == [("DW01H", 0.0014), ("CM1006-HC", 0.0004)]  # of 5 ms and of 4 ms
-    assert "10 % of overcurrent delay" in command("compare", tmp_path / "log.csv")[1]
+    assert "10 % of overcurrent delay left" in command("compare", tmp_path / "log.csv")[1]
 
 
 def test_a_scenarios_cell_sets_the_chemistry(on_scenario):

@@ -70,7 +70,8 @@ LOGS = {
         log(
             "FMT, 3, 9, PARM, QNf, TimeUS,Name,Value\nFMT, 1, 9, ATT, Qf, TimeUS,Roll\n"
             "FMT, 2, 9, BAT, QBffff, TimeUS,Inst,Volt,VoltR,Curr,CurrTot",
-            "ATT, {us}, 1.5, 2, 3, 4, 5\nBAT, {us}, 0, {v}, 3.96, {i}, {t}\nBAT, {us}, 1, 12.1, 12.2, 40, {t}",
+            "ATT, {us}, 1.5, 2, 3, 4, 5\nBAT, {us}, 0, {v}, 3.96, {i}, {t}\n"
+            "BAT, {us}, 1, 12.1, 12.2, 40, {t}",
         ),
         "",
     ),
@@ -296,6 +297,7 @@ def test_quantities_that_come_at_their_own_pace_hold_until_the_next(read):
         log("", "t={t}s V={v} I={i}A").replace("3.4A", "ovf"),
         log("", "t={t}s V={v} I={i}A").replace("I=3.4A", "xI=3.4A"),
         log("", "{at} Voltage: {v} V\n{at} Current: {i} A").replace("Current: 3.4 ", "Curent: 3.4 "),
+        log("", "{at} Voltage: {v} V Current: {i} A").replace("Voltage: 3.95 V Current", "Volt: 3.95 V Cur"),
         log("", '{{"t": {t}, "v": {v}, "mA": {ma}}}').replace("3400", "null"),
         log("entity_id,state,last_changed", "voltage,{v},{at}\ncurrent,{i},{at}").replace(
             "3.4,", "unavailable,"

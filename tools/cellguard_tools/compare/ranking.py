@@ -127,7 +127,7 @@ def _margin(result: Result, on_current: bool) -> str:
         return "–" if any(other.on_current == on_current for other in result.spare) else "not judged"
     share, miss = result.shares[it], result.spare[it]
     if share == miss.time_us / it.delay_us < 1:
-        return f"{share * 100:.0f} % of {_brief(it.fault)} delay"
+        return f"{share * 100:.0f} % of {_brief(it.fault)} delay left"
     return (f"{share * 100:.0f} %" if on_current else f"{miss.level_mv:.0f} mV") + f" to {_brief(it.fault)}"
 
 

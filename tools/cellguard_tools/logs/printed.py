@@ -179,7 +179,7 @@ class Labels:
         row: dict[Key, Value] = {}
         heading: dict[Key, Value] = {}  # a stamp on a line of its own, which holds for those below
         below: list[str] = []
-        last_stamp, begun = "", False  # what comes before the first reading is a banner
+        last_stamp = ""
         for line in lines:
             found = self._respelt(_values(line))
             values = {self._keys[key]: it for key, it in found.items() if key in self._keys}
@@ -198,10 +198,9 @@ class Labels:
                 yield from [self._line(row)] * bool(row) + below
                 row, below = {}, []
             if row or not values:
-                below.append(self._line(marks) if marks and not values and begun else "")
+                below.append(self._line(marks) if marks and not values else "")
             if values:
                 values |= marks if values.keys() & self._row_keys else {}
-                begun |= bool(values.keys() & self._row_keys)
                 row, last_stamp = (values | row if row else heading | values), stamp
         yield from [self._line(row)] * bool(row) + below
 
