@@ -17,6 +17,11 @@ from cellguard_tools.logs.source import MOST_COLUMNS
 
 LOWEST_CELL_V, HIGHEST_CELL_V = 1.0, 6.0
 _VERTICAL_UNIT = re.compile(r"vertical units?[\"\s:,;]+(.*)", re.IGNORECASE)
+# Flight recorders whose titles have no units, each known by one title that is all its own.
+_UNWRITTEN_UNITS = {
+    "discharged_mah": {"timestamp": "(us)"},  # PX4
+    "loopIteration": {"time": "(us)", "vbatLatest": "(10 mV)", "amperageLatest": "(10 mA)"},  # Betaflight 4
+}
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,8 @@ class Column:
 
 
 def describe_columns(layout: Layout, file_name: str) -> list[Column]:
-    columns = []
+    columns, titles = [], {*map(str.strip, layout.titles)}
+    unwritten = next((units for mark, units in _UNWRITTEN_UNITS.items() if mark in titles), {})
     for index in range(min(MOST_COLUMNS, max(layout.width, len(layout.titles)))):
         title, unit = field(layout.titles, index), field(layout.units, index)
         if is_channel(title) and not as_unit(unit):
@@ -90,7 +96,8 @@ def describe_columns(layout: Layout, file_name: str) -> list[Column]:
         filled = [text for text in sample if text]
         spread = filled[:: len(filled) // 20 + 1]
         kinds = Counter(filter(None, map(stamps.kind, spread)))
-        name = parse_name(title, unit or parse_name(title).unit or numbers.unit_in_cells(spread))
+        full = title + unwritten.get(title, "")
+        name = parse_name(full, unit or parse_name(full).unit or numbers.unit_in_cells(spread))
         column_kind = "stamp" if kinds["stamp"] else kinds.most_common(1)[0][0] if kinds else ""
         if column_kind in ("stamp", "clock") and not name.role and not name.is_ruled_out:
             name = replace(name, role="time", score=1)

@@ -24,11 +24,6 @@ __all__ = ["Log", "read_current", "read_log"]
 
 MOST_ROWS_TO_SORT = 3_000_000
 _LONGEST_LOG_S = 3e9  # a century, and microseconds are still exact in a float
-# Flight recorders whose titles have no units, each known by one title that is all its own.
-_UNWRITTEN_UNITS = {
-    "discharged_mah": {"timestamp": "us"},  # PX4
-    "loopIteration": {"time": "us", "vbatLatest": "10 mV", "amperageLatest": "10 mA"},  # Betaflight 4
-}
 
 Progress = Callable[[float], None]
 
@@ -44,7 +39,6 @@ class _Table:
 def read_log(path: Path, options: Options, progress: Progress = lambda share: None) -> Log:
     try:
         table = _find_table(path, options)
-        options = replace(options, units=_unwritten_units(table) | options.units)
         scanned, log = _read_table(table, options, progress)
         add_signals(log, scanned, table.choice, table.columns, options)
     except Unsettled as error:
@@ -85,13 +79,6 @@ def _find_table(path: Path, options: Options) -> _Table:
         except UserError as error:
             problems.append(error)
     raise problems[0] if problems else UserError("the workbook has no sheets")
-
-
-def _unwritten_units(table: _Table) -> dict[str, str]:
-    titles = {column.title for column in table.columns}
-    units = next((units for mark, units in _UNWRITTEN_UNITS.items() if mark in titles), {})
-    chosen = table.choice.signals | dict(zip(["time"], table.choice.times, strict=False))
-    return {role: units[column.title] for role, column in chosen.items() if column.title in units}
 
 
 def _read_table(table: _Table, options: Options, progress: Progress) -> tuple[Scanned, Log]:
@@ -139,7 +126,7 @@ def _read_by(
         warnings=warnings + mended.warnings,
         doubts=["some rows were left out or are garbled"] * scanned.lost_rows,
     )
-    return replace(scanned, missing={}) if table.layout.sparse else scanned, log, mended.restarts
+    return scanned, log, mended.restarts
 
 
 def _merge_by_time(values: dict[str, Series], period_s: int) -> None:

@@ -67,7 +67,8 @@ def scan(
         raise UserError(f"no row has a value in every column that is needed ({first})")
     tallies = (rows.skipped, rows.garbled, rows.overlong)
     warnings += [f"{it.what}: {it.count:,}, from {it.first}" for it in tallies if it.count]
-    return Scanned({key: spool.finish() for key, spool in spools.items()}, missing, len(warnings) > warned)
+    columns = {key: spool.finish() for key, spool in spools.items()}
+    return Scanned(columns, {} if layout.sparse else missing, len(warnings) > warned)
 
 
 class _Rows:

@@ -7,7 +7,7 @@ Code that takes only `len` and slices works on both.
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,33 +38,25 @@ class Spool:
     """Takes a column of floats piece by piece."""
 
     def __init__(self) -> None:
-        self._pieces: list[NDArray[np.float64]] = []
-        self._file: IO[bytes] | None = None
+        self._file = tempfile.SpooledTemporaryFile(8 * ROWS_IN_MEMORY)  # noqa: SIM115, as the column keeps it
+        weakref.finalize(self, self._file.close)
         self.length = 0
 
     def append(self, values: NDArray[np.float64]) -> None:
-        self._pieces.append(np.ascontiguousarray(values, float))
         self.length += len(values)
-        if self.length <= ROWS_IN_MEMORY:
-            return
         try:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115, as it lives as long as the column
-                weakref.finalize(self, self._file.close)
-            self._file.writelines(piece.data for piece in self._pieces)
+            self._file.write(np.asarray(values, float).tobytes())
             self._file.flush()
         except OSError as error:
             raise UserError(
                 f"a long log's samples wait in a temporary file ({error.strerror}): "
                 "make room, or set TMPDIR to a larger disk"
             ) from None
-        self._pieces.clear()
 
     def finish(self) -> Series:
-        return Lazy(self.length, self._read) if self._file else np.concatenate([[], *self._pieces])
+        return derived(np.asarray, Lazy(self.length, self._read))
 
     def _read(self, rows: slice) -> NDArray[np.float64]:
-        assert self._file
         self._file.seek(8 * rows.start)
         return np.frombuffer(self._file.read(8 * (rows.stop - rows.start)))
 
