@@ -62,7 +62,7 @@ def test_the_readmes_test_is_the_one_that_the_testing_page_runs():
     assert blocks("README.md", "python") == blocks("docs/testing.md", "python")[:1]
 
 
-@pytest.mark.parametrize("page", ["docs/logs.md", "docs/verify.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/logs.md", "docs/verify.md"])
 def test_a_session_prints_what_the_page_shows(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("drill.csv").write_text(*blocks("docs/logs.md", "csv"))
