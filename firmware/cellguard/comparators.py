@@ -59,6 +59,7 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
     if state != table[_ARMED_IN]:
         _arm(table, state)
     table[SOONEST_US] = _MASK
+    zero = ZERO  # a large constant takes longer to build than a local does to load
     blocks = 0
     row = table[_FIRST_ARMED]
     while row:
@@ -68,7 +69,7 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
             end = table[row + _END]
             while at < end:
                 total = counts[table[at]] * table[at + 1] + counts[table[at + 2]] * table[at + 3]
-                if not total + table[at + 4] & ZERO:
+                if not total + table[at + 4] & zero:
                     break
                 at += _CONDITION_WORDS
             if at < end:
@@ -97,7 +98,7 @@ def compare(table: ptr32, counts: ptr16, look_back: object, now_us: int) -> int:
 def _scan(table: ptr32, counts: ptr16, row: int, blocks: int, now_us: int) -> int:
     """Stop and start a row's timer as its conditions come and go, and return its credit."""
     least = full = _FULL_CREDIT
-    zero = ZERO  # a large constant takes longer to build than a local does to load
+    zero = ZERO
     began = blocks if table[row + _CREDIT] > _IDLE else blocks - 1  # this many blocks before the newest
     at = row + _CONDITIONS
     while at < table[row + _END]:

@@ -73,11 +73,12 @@ class Console:
     def idle(self, state: int) -> None:
         """Sleep until there is news, or for a tenth of a second."""
         runtime = self.service.runtime
+        tick_us = runtime and runtime.last_tick_us
         for _ in range(_IDLE_LOOKS):
-            tick_us = runtime and runtime.last_tick_us
             time.sleep_ms(_IDLE_MS)
-            quiet = runtime and runtime.state == state and runtime.last_tick_us != tick_us
-            if not quiet or self.stream_ms or self._serial.has_work():
+            if not runtime or runtime.state != state or self.stream_ms or self._serial.has_work():
+                return
+            if tick_us == (tick_us := runtime.last_tick_us):  # the timer has stopped
                 return
 
     def status(self, kind: str = "status") -> "Message":

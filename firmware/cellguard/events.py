@@ -1,22 +1,36 @@
 """The one event type: a change of state, when it happened and what was measured then."""
 
-from cellguard import states
+from cellguard.states import (
+    ASLEEP,
+    CHARGE_OFF,
+    CHARGE_OVERCURRENT,
+    CHARGER_OVERVOLTAGE,
+    DISCHARGE_OFF,
+    DISCHARGE_OVERCURRENT,
+    FIRST_CONNECTION,
+    OVERCHARGE,
+    OVERDISCHARGE,
+    SENSOR_FAULT,
+    SHORT_CIRCUIT,
+    STOPPED,
+    ZERO_VOLT,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 FAULT_NAMES = (
-    (states.OVERCHARGE, "overcharge"),
-    (states.OVERDISCHARGE, "overdischarge"),
-    (states.DISCHARGE_OVERCURRENT, "discharge_overcurrent"),
-    (states.SHORT_CIRCUIT, "short_circuit"),
-    (states.CHARGE_OVERCURRENT, "charge_overcurrent"),
-    (states.ZERO_VOLT, "zero_volt"),
-    (states.FIRST_CONNECTION, "first_connection"),
-    (states.SENSOR_FAULT, "sensor_fault"),
-    (states.STOPPED, "stopped"),
-    (states.CHARGER_OVERVOLTAGE, "charger_overvoltage"),
+    (OVERCHARGE, "overcharge"),
+    (OVERDISCHARGE, "overdischarge"),
+    (DISCHARGE_OVERCURRENT, "discharge_overcurrent"),
+    (SHORT_CIRCUIT, "short_circuit"),
+    (CHARGE_OVERCURRENT, "charge_overcurrent"),
+    (ZERO_VOLT, "zero_volt"),
+    (FIRST_CONNECTION, "first_connection"),
+    (SENSOR_FAULT, "sensor_fault"),
+    (STOPPED, "stopped"),
+    (CHARGER_OVERVOLTAGE, "charger_overvoltage"),
 )
 
 
@@ -28,9 +42,9 @@ def describe(state: int) -> "dict[str, Any]":
     """A state as every JSON output shows it."""
     return {
         "faults": fault_names(state),
-        "asleep": bool(state & states.ASLEEP),
-        "charge": not state & states.CHARGE_OFF,
-        "discharge": not state & states.DISCHARGE_OFF,
+        "asleep": bool(state & ASLEEP),
+        "charge": not state & CHARGE_OFF,
+        "discharge": not state & DISCHARGE_OFF,
     }
 
 
@@ -69,15 +83,15 @@ class Event:
 
     @property
     def asleep(self) -> bool:
-        return bool(self.state & states.ASLEEP)
+        return bool(self.state & ASLEEP)
 
     @property
     def charge(self) -> bool:
-        return not self.state & states.CHARGE_OFF
+        return not self.state & CHARGE_OFF
 
     @property
     def discharge(self) -> bool:
-        return not self.state & states.DISCHARGE_OFF
+        return not self.state & DISCHARGE_OFF
 
     def to_dict(self) -> "dict[str, Any]":
         """The fields of the command contract: time_s, faults, asleep, charge and discharge."""

@@ -30,7 +30,6 @@ from cellguard.states import (
     SHORT_CIRCUIT,
     STOPPED,
     ZERO_VOLT,
-    pull_in,
 )
 
 TYPE_CHECKING = False
@@ -95,6 +94,7 @@ class Protector:
         self.part = part
         self.transitions = rules.transitions(part, first_connection_lock, rides_sags, has_sense)
         self._timers = [_Timer(transition) for transition in self.transitions]
+        self._pulled_down, self._pulled_up = rules.pull_states(part)
         self._noisy = noisy
         self._ending_once = self._ending_twice = 0  # the faults that the last readings would have ended
         self._enter(0 if running else STOPPED)
@@ -172,7 +172,9 @@ class Protector:
         self.state = state
         self.charge = not state & CHARGE_OFF
         self.discharge = not state & DISCHARGE_OFF
-        self.pull = pull_in(state, self.part.overcharge_pulls_up)
+        self.pull = (
+            PULL_DOWN if state & self._pulled_down else PULL_UP if state & self._pulled_up else PULL_NONE
+        )
         for timer in self._timers:
             if timer.running:
                 timer.running = timer.transition.armed(state)

@@ -188,3 +188,8 @@ def _sleep(part: "Part") -> "Iterator[Transition]":
     sleeping = _sleep_levels(part)[0]
     if sleeping:
         yield Transition("sleep", *sleeping, within=OVERDISCHARGE, sets=ASLEEP)
+
+
+def pull_states(part: "Part") -> "tuple[int, int]":
+    """The faults in which the IC pulls vm down, and those in which it otherwise pulls vm up."""
+    return OVERLOAD, OVERDISCHARGE | FIRST_CONNECTION | (OVERCHARGE if part.overcharge_pulls_up else 0)

@@ -11,11 +11,12 @@ from cellguard.drivers import ADC_FAILED, PIN_TAKEN, SHORT_CUT, STALL_CUT
 from cellguard.states import (
     CHARGE_OFF,
     DISCHARGE_OFF,
+    PULL_DOWN,
     PULL_NONE,
+    PULL_UP,
     SENSOR_FAULT,
     SHORT_CIRCUIT,
     STOPPED,
-    pull_in,
 )
 
 TYPE_CHECKING = False
@@ -59,10 +60,11 @@ class Runtime:
         scales: "tuple[int, ...]",
         causes: "dict[int, str]",
         short_circuit_mv: int,
-        overcharge_pulls_up: bool,
-        idle_pull: int,
+        pulls: "tuple[int, ...]",
     ) -> None:
-        """scales: span and bias of cell, vm and sense. causes: of a sensor fault, by state bit."""
+        """scales: span and bias of cell, vm and sense. causes: of a sensor fault, by state bit.
+        pulls: the faults that pull vm down, those that otherwise pull it up, and the pull in any other.
+        """
         self.driver = driver
         self.state = STOPPED
         self.reported = STOPPED  # the state of the latest event
@@ -75,8 +77,7 @@ class Runtime:
         self._scales = scales
         self._causes = causes
         self._short_circuit_mv = short_circuit_mv
-        self._overcharge_pulls_up = overcharge_pulls_up
-        self._idle_pull = idle_pull
+        self._pulls = pulls
         self._clock = array("I", (0, _TICKS_MASK, 0, 0, STOPPED))
         self._kit: tuple[Any, ...] = ()
 
@@ -180,7 +181,8 @@ class Runtime:
         shown = state & _SHOWN | STOPPED if state & HELD else state & _SHOWN
         pull = PULL_NONE
         if shown and not shown & SENSOR_FAULT:  # then a pull would make an open vm input look sound
-            pull = pull_in(shown, self._overcharge_pulls_up) or self._idle_pull
+            down, up, otherwise = self._pulls
+            pull = PULL_DOWN if shown & down else PULL_UP if shown & up else otherwise
         self.driver.pull(pull)
         self.longest_step_us = max(self.longest_step_us, took_us)
         self.state = shown = shown & ~STOPPED if shown & SENSOR_FAULT else shown

@@ -78,8 +78,7 @@ def build_runtime(
         (cell.span_mv, cell.bias, vm.span_mv, vm.bias, sense.span_mv, sense.bias),
         sensors.CAUSES,
         part.short_circuit_mv,
-        part.overcharge_pulls_up,
-        PULL_DOWN if board["idle_pull_down"] else PULL_NONE,
+        rules.pull_states(part) + (PULL_DOWN if board["idle_pull_down"] else PULL_NONE,),
     )
 
 

@@ -1,4 +1,4 @@
-"""The bits of a state, and what each does to the gates and to vm."""
+"""The bits of a state, and what each does to the gates."""
 
 from cellguard.compat import const
 
@@ -23,12 +23,3 @@ EITHER_OFF = const(CHARGE_OFF | DISCHARGE_OFF)
 PULL_NONE = const(0)
 PULL_UP = const(1)
 PULL_DOWN = const(2)
-
-
-def pull_in(state: int, overcharge_pulls_up: bool) -> int:
-    """Which way the IC pulls vm."""
-    if state & OVERLOAD:
-        return PULL_DOWN
-    if state & (OVERDISCHARGE | FIRST_CONNECTION) or (state & OVERCHARGE and overcharge_pulls_up):
-        return PULL_UP
-    return PULL_NONE

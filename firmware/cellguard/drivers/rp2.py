@@ -54,16 +54,16 @@ _MOV_PINS_0 = const(0xA003)
 _MOV_PINS_1 = const(0xA00B)
 _PIN_TO_PIO0 = const(6)  # a pin's control register, with nothing overridden
 
-# The words of `_job`, where viper finds all that it needs. The first six are addresses.
-_ADC = const(0)
+# The words of `_job`, where viper finds all that it needs.
+_ADC = const(0)  # this and the next four are addresses
 _RING = const(1)
 _BLOCKS = const(2)
 _CHARGE_CONTROL = const(3)
 _DISCHARGE_CONTROL = const(4)
-_DMA_POSITION = const(5)
-_FRAME_DONE = const(6)  # the bit in DMA's INTR
-_FIRST_INPUT = const(7)
-_ARMED_PINS = const(8)
+_ARMED_PINS = const(5)
+_DMA_POSITION = const(6)  # an address too
+_FRAME_DONE = const(7)  # the bit in DMA's INTR
+_FIRST_INPUT = const(8)
 _ARMED = const(9)
 _NEWEST = const(10)  # the last whole block at the last `read`
 _NEW_BLOCKS = const(11)
@@ -93,13 +93,9 @@ class Rp2Driver(BaseDriver):
 
         chip, gates = self.board["chip"], self.board["gates"]
         self._memory, ring = rp2_adc.make_ring()
-        controls = 0x40014004 if chip == "rp2040" else 0x40028004
-        self._job = job = array("I", bytes(4 * _FAILED + 4))
+        known = [reset.RP2_ADC[chip], ring, addressof(self.blocks)] + rp2_guard.pin_words(chip, gates)
+        self._job = job = array("I", known + [0] * (_FAILED - _ARMED_PINS))
         self._address = addressof(job)
-        job[_ADC], job[_RING], job[_BLOCKS] = reset.RP2_ADC[chip], ring, addressof(self.blocks)
-        job[_CHARGE_CONTROL] = controls + 8 * gates["charge"]
-        job[_DISCHARGE_CONTROL] = controls + 8 * gates["discharge"]
-        job[_ARMED_PINS] = 1 << 26 | gates["discharge"] << 5  # `set` drives one pin, this one
         job[_FAILED] = _ADC_FAILED  # until it is started
 
         hang_ms = self.hang_ms or _HANG_MS
@@ -216,7 +212,10 @@ class Rp2Driver(BaseDriver):
         newest = (position >> 4) - 1 & 31
         job[_NEW_BLOCKS] = (newest - job[_NEWEST] - 1 & 31) + 1
         job[_NEWEST] = newest
-        _add_up(job, job[_BLOCKS], 1)
+        at = ptr32(job[_RING] + (newest << 5))  # as in `_add_up`, but a call would cost more than the sums
+        into = ptr32(job[_BLOCKS])
+        into[0] = at[0] + at[2] + at[4] + at[6] << 1
+        into[1] = at[1] + at[3] + at[5] + at[7] << 1
         return int(trouble | job[_FAILED])
 
     @micropython.viper

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _RING_BITS = const(10)
 _RING_BYTES = const(1 << _RING_BITS)
-_SPARE_BYTES = const(48)
+_SPARE_BYTES = const(128)
 _FIRST_ADC_GPIO = const(26)
 _GUARD_FIFO = 0x50200010  # PIO 0's TXF0, on both chips
 

@@ -38,6 +38,16 @@ def start(gates: "dict[str, int]", short_count: int, short_us: int, hang_cycles:
     return PIO(0), (guard, dead_man), programs
 
 
+def pin_words(chip: str, gates: "dict[str, int]") -> "list[int]":
+    """The addresses of the two pins' control registers, and the guard's PINCTRL while it is armed."""
+    controls = 0x40014004 if chip == "rp2040" else 0x40028004
+    return [
+        controls + 8 * gates["charge"],
+        controls + 8 * gates["discharge"],
+        1 << 26 | gates["discharge"] << 5,
+    ]
+
+
 def _guard_program(short_count: int) -> "Any":
     """Cuts the `set` pin after ISR + 1 samples in a row at `short_count` or above.
 

@@ -5,18 +5,18 @@ from cellguard_tools.resources import PACKAGE_DIR
 
 def test_imported_constants_are_written_out_and_functions_still_imported():
     source = b"""
-from cellguard.states import ASLEEP, pull_in
+from cellguard.runtime import HELD, Runtime
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     import typing
-one, other = pull_in(ASLEEP, False), "ASLEEP"
+one, other = Runtime(HELD), "HELD"
 """
     assert fold(source).decode().strip().split("\n") == [
-        "from cellguard.states import pull_in",
+        "from cellguard.runtime import Runtime",
         "pass",
         "if (False):",
         "    import typing",
-        'one, other = pull_in((128), False), "ASLEEP"',
+        'one, other = Runtime((8192)), "HELD"',
     ]
 
 
