@@ -167,15 +167,15 @@ def _share_within(pico: EmulatedPico, fault: Fault) -> float:
     return pico.cpu_share(200_000)
 
 
-def _cost(driver: str) -> Results:
-    part, board, results = parts.find(_COSTED), trials.pico_board(driver), Results(list)
+def _cost(part: Part, driver: str) -> Results:
+    board, results = trials.pico_board(driver), Results(list)
     pico, faults = trials.power_up(part, board=board), trials.faults(part)
     pico.set_noise()
     results["boot"] = [pico.history[-1].time_us / 1000]
     results["cpu idle"] = [pico.cpu_share(200_000)]
     results["cpu overcharge"] = [in_a_copy(partial(trials.share_in_delay, pico, faults["overcharge"]))]
     results["cpu tripped"] = [in_a_copy(partial(_share_within, pico, fault)) for fault in faults.values()]
-    for name in _CURRENTS:
+    for name in faults.keys() & _CURRENTS:
         results["cpu delay"].append(in_a_copy(partial(trials.share_in_delay, pico, faults[name])))
         for times in trials.PWM_LOADS.values():
             results["cpu pwm"].append(
@@ -240,12 +240,12 @@ def run() -> list[Figure]:
     find_image()
     ours, baseline = Results(list), Results(list)
     with ProcessPoolExecutor() as pool:
-        jobs = [(ours, pool.submit(_timing, parts.find(name), "rp2")) for name in parts.names()]
-        jobs += [(ours, pool.submit(_cost, "rp2")), (ours, pool.submit(_failures))]
-        jobs += [(ours, pool.submit(_short_delays))]
+        every_part = [parts.find(name) for name in parts.names()]
+        jobs = [(ours, pool.submit(job, part, "rp2")) for job in (_timing, _cost) for part in every_part]
+        jobs += [(ours, pool.submit(_failures)), (ours, pool.submit(_short_delays))]
         jobs += [
             (baseline, pool.submit(_timing, parts.find(_COSTED), "portable")),
-            (baseline, pool.submit(_cost, "portable")),
+            (baseline, pool.submit(_cost, parts.find(_COSTED), "portable")),
         ]
         for results, job in jobs:
             try:
