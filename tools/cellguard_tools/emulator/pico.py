@@ -1,4 +1,4 @@
-"""An emulated Pico on the bench: voltages at its ADC pins, and a probe on each gate."""
+"""An emulated Pico under test: voltages at its ADC pins, and a probe on each gate."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -8,7 +8,7 @@ from cellguard_tools.boards import Board
 from cellguard_tools.circuit.components import CLAMPS, Component, components
 from cellguard_tools.circuit.ratings import power_fets
 from cellguard_tools.circuit.reach import WEAK_SHORT_OHM, WEAK_USB_V, sensed_ohm
-from cellguard_tools.loop.bench import Surroundings
+from cellguard_tools.loop.harness import Surroundings
 from cellguard_tools.loop.trial import CHARGE_ONLY, DISCHARGE_ONLY, OFF, ON, Trial, seconds
 
 Circuit = list[Component]

@@ -9,7 +9,7 @@ from cellguard_tools.boards.windows import latest_us
 from cellguard_tools.circuit.components import Component
 from cellguard_tools.circuit.ratings import path_a
 from cellguard_tools.circuit.reach import sensed_ohm, source_ohm
-from cellguard_tools.loop.bench import Bench, Surroundings
+from cellguard_tools.loop.harness import Harness, Surroundings
 from cellguard_tools.parts import Datasheet
 from cellguard_tools.units import format_quantity
 
@@ -32,7 +32,7 @@ def integral(times_s: Sequence[float], values: Sequence[float]) -> float:
     return sum((end_s - start_s) * (before + after) / 2 for (start_s, end_s), (before, after) in steps)
 
 
-class Trial(Bench):
+class Trial(Harness):
     def __init__(
         self, board: Board, sheet: Datasheet, circuit: Sequence[Component], around: Surroundings
     ) -> None:

@@ -1,4 +1,4 @@
-"""The real MicroPython interpreter on this PC, as a board on the bench."""
+"""The real MicroPython interpreter on this PC, as a board under test."""
 
 import math
 import shutil

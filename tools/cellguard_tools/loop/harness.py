@@ -54,7 +54,7 @@ class _Ramp:
         self.start, self.end, self.since_s = self.at(time_s), value, time_s
 
 
-class Bench:
+class Harness:
     """USB is plugged in at time 0. The pack is open and the cell at 0 V until they are set."""
 
     def __init__(self, board: Board, part: Part, circuit: Sequence[Component], around: Surroundings) -> None:
