@@ -70,7 +70,7 @@ class Runtime:
         self.reported = STOPPED  # the state of the latest event
         self.cause = ""  # of a sensor fault
         self.cell_mv = self.vm_mv = self.sense_mv = 0
-        self.error: BaseException | None = None  # what stopped the tick
+        self.error: BaseException | None = None  # what stopped the tick for good
         self.longest_step_us = 0  # from the start of a tick to the gates
         self._table = table
         self._queue = queue
@@ -92,6 +92,8 @@ class Runtime:
 
     def resume(self) -> None:
         """Start ticking. The first valid readings turn the gates on."""
+        if self.error:
+            return
         driver, clock = self.driver, self._clock
         # Looking these up by name would double the cost of a tick.
         self._kit = (
@@ -173,7 +175,10 @@ class Runtime:
             if not state & SENSOR_FAULT:
                 state |= SENSOR_FAULT | (BAD_ADC if trouble & ADC_FAILED else TAKEN_PIN)
         elif trouble & SHORT_CUT and not state & DISCHARGE_OFF:
-            state |= SHORT_CIRCUIT
+            # With no sense input, any load looks like a short once the dead-man timer has cut it off.
+            _, vm, sense = self.driver.slots
+            if vm != sense or not trouble & STALL_CUT:
+                state |= SHORT_CIRCUIT
         self._table[STATE] = state | DOUBT | (HELD if trouble & STALL_CUT else 0)
 
     def _enter(self, state: int, took_us: int) -> None:

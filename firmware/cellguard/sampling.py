@@ -23,9 +23,8 @@ def as_sampled(rows: "Iterable[Transition]", driver: "Driver") -> "Iterator[Tran
     # Where nothing can bring a tick forward, a delay that ends between two waits half a tick on average.
     lead_us = driver.lag_us if driver.wakes else driver.lag_us + driver.tick_us // 2
     confirm_us = max(_CONFIRM_US, 4 * driver.block_us)  # three ticks, where each takes one reading
-    yield Transition("resumed", clears=HELD, unless=DOUBT)
     for row in rows:
-        row.unless |= SENSOR_FAULT | (HELD if row.unless & STOPPED else 0)
+        row.unless |= SENSOR_FAULT
         if row.sets == SHORT_CIRCUIT:
             row.unless |= SETTLING
             # Behind hardware this row is only a backstop, and must never come first.
@@ -35,6 +34,14 @@ def as_sampled(rows: "Iterable[Transition]", driver: "Driver") -> "Iterator[Tran
         if row.clears & STOPPED or not row.sets:
             row.unless |= DOUBT | HELD
         yield row
+
+
+def held(rows: "Iterable[Transition]") -> "Iterator[Transition]":
+    """A pause or a stall turns both gates off as a stop does, and no row may take them for on."""
+    for row in rows:
+        row.unless |= HELD if row.unless & STOPPED else 0
+        yield row
+    yield Transition("resumed", clears=HELD, unless=DOUBT)  # last, since these readings are from before
 
 
 def settling(short_circuit_mv: int) -> "Iterator[Transition]":

@@ -63,6 +63,7 @@ class Service:
         runtime = self.runtime
         if runtime:
             runtime.pause()
+            runtime.error = SystemExit()  # a callback may stop it in a pause, which must then never end
             self.runtime = None
             self.cause = cause
             runtime.driver.close()
@@ -90,6 +91,8 @@ class Service:
                 self.stop("Ctrl-C")
                 raise KeyboardInterrupt  # it landed in the tick, but was meant for the program
             self.stop(f"error in the tick: {runtime.error!r}")
+        elif runtime.state == STOPPED:
+            pass  # a callback may poll in a pause
         elif _DEAD_TIMER_US < silent_us < TICKS_MASK // 2:
             self.stop("the timer stopped")
         elif runtime.state:

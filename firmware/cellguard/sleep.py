@@ -23,7 +23,7 @@ def _paused(call: "Any", arguments: "tuple[int, ...]") -> "Any":
     try:
         return call(*arguments)
     finally:
-        if runtime and not runtime.error:
+        if runtime:
             runtime.resume()
 
 

@@ -69,7 +69,7 @@ def build_runtime(
     if not has_sense:
         rows += sampling.settling(part.short_circuit_mv)
 
-    words = table.pack(rows, STOPPED, scales, driver)
+    words = table.pack(list(sampling.held(rows)), STOPPED, scales, driver)
     driver.open(sense.to_count(part.short_circuit_mv + 1), part.short_circuit_us)
     return Runtime(
         driver,
