@@ -81,3 +81,9 @@ def test_the_command_warns_and_refuses(command):
     status, out, _ = command("boards", "--part", "DV6240-AALD", "--json")
     warnings = {name: fields["warnings"] for name, fields in json.loads(out).items()}
     assert (status, warnings["pico"], "never release" in warnings["pico_lite"][0]) == (0, [], True)
+
+
+@pytest.mark.parametrize(("board", "warned"), [("esp32", True), ("esp32_latch", False), ("pico", False)])
+def test_building_for_a_board_that_is_too_slow_for_a_short_says_so(command, tmp_path, board, warned):
+    status, _, err = command("build", "--board", board, "--part", "DV6240-ABJD", "--out", tmp_path)
+    assert (status, "DV6240-ABJD's short circuit" in err, "allows 350 µs" in err) == (0, warned, warned)

@@ -34,10 +34,11 @@ def test_flash_installs_on_a_board_that_has_a_program_and_a_calibration(command)
     with RigServer(pico) as server:
         status, _, err = command("flash", "--board", "esp32", "--part", "DW01H", "--port", server.url)
         assert (status, "use --board pico" in err, server.call(pico.files)) == (2, True, before)
-        status, out, _ = command("flash", "--board", "pico", "--part", "dw01h", "--port", server.url)
+        status, out, err = command("flash", "--board", "pico", "--part", "dw01h", "--port", server.url)
     assert (status, pico.resets, pico.gates) == (0, 1, (True, True))
     assert "now a DW01H: normal" in out
     assert "not calibrated" in out
+    assert "warning: DW01H's short threshold is out of pico's reach" in err
     files = pico.files()
     assert json.loads(files["cellguard.json"]) == settings | {"part": "DW01H", "first_connection_lock": False}
     assert (files["main.py.bak"], files["lib/mine.py"]) == (before["main.py"], b"mine")

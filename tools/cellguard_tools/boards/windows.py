@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from cellguard import parts
 from cellguard_tools.boards.board import Board
 from cellguard_tools.boards.loader import all_boards
+from cellguard_tools.parts import Datasheet
 from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.units import format_quantity
 
 EMULATED, FAKES, CIRCUIT, ESTIMATE = "emulated chip", "host fakes only", "circuit simulation", "estimate"
 
@@ -45,15 +47,31 @@ def verdicts(board: Board) -> dict[str, Verdict]:
     for field in parts.DELAYS:
         fault = field.removesuffix("_us")
         sheets = [sheet for sheet in served if getattr(sheet.part, field) is not None]
-        late_for = tuple(
-            sheet.name
-            for sheet in sheets
-            if latest_us(board, fault, getattr(sheet.part, field)) > (sheet.limits[field][1] or math.inf)
-        )
+        late_for = tuple(sheet.name for sheet in sheets if _lateness(board, sheet, field))
         in_time_for = tuple(sheet.name for sheet in sheets if sheet.name not in late_for)
         known_from = _known_from(board, fault) if built_in else ESTIMATE
         found[fault] = Verdict(_timed_by(board, fault), late_for, in_time_for, known_from)
     return found
+
+
+def late_warnings(board: Board, sheet: Datasheet) -> list[str]:
+    """A sentence for each protection of this part that the board is too slow for."""
+    return [warning for field in parts.DELAYS if (warning := _lateness(board, sheet, field))]
+
+
+def _lateness(board: Board, sheet: Datasheet, field: str) -> str:
+    """Empty if the gate is off inside the window, or the part has no such protection."""
+    fault, delay_us = field.removesuffix("_us"), getattr(sheet.part, field)
+    if delay_us is None:
+        return ""
+    taken_us, allowed_us = latest_us(board, fault, delay_us), sheet.limits[field][1] or math.inf
+    if taken_us <= allowed_us:
+        return ""
+    return (
+        f"{board.name} is too slow for {sheet.name}'s {fault.replace('_', ' ')}: it may take "
+        f"{format_quantity(taken_us / 1e6, 's')}, and the datasheet allows "
+        f"{format_quantity(allowed_us / 1e6, 's')}."
+    )
 
 
 def latest_us(board: Board, fault: str, delay_us: int) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 from cellguard.parts import Part
 from cellguard_tools.boards import Board
 from cellguard_tools.deploy import uf2
-from cellguard_tools.deploy.arguments import add_target_arguments, target_from
+from cellguard_tools.deploy.arguments import add_target_arguments, target_from, warn
 from cellguard_tools.deploy.build import SETTINGS_FILE, board_files, stored_part
 from cellguard_tools.deploy.image import find_image
 from cellguard_tools.deploy.install import is_earlier, merged_settings
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.out is None and args.uf2 is None:
         raise UserError("say where to write: --out DIR, or --uf2")
-    board, part = target_from(args)
+    warnings: list[str] = []
+    board, part = target_from(args, warnings)
     lock = bool(args.first_connection_lock)
     files = board_files(board, part, lock)
     if args.uf2 is not None:
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None and args.uf2 != "":
         _write_folder(args.out, files, {"part": stored_part(part), "first_connection_lock": lock})
         print(f"Wrote {len(files)} files for {part.name} on {board.name} to {args.out}")
+    warn(warnings)
     return 0
 
 

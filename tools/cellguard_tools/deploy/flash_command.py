@@ -6,7 +6,7 @@ import functools
 from cellguard.parts import Part
 from cellguard_tools.boards import Board
 from cellguard_tools.deploy import compatibility
-from cellguard_tools.deploy.arguments import add_target_arguments, target_from
+from cellguard_tools.deploy.arguments import add_target_arguments, target_from, warn
 from cellguard_tools.deploy.build import board_files, stored_part
 from cellguard_tools.deploy.install import Outcome, install
 from cellguard_tools.deploy.remote import Remote
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    board, part = target_from(args)
+    warnings: list[str] = []
+    board, part = target_from(args, warnings)
     lock = bool(args.first_connection_lock)
     files = board_files(board, part, lock)
     device = find_port(args.port)
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
             identity = remote.identify()
             compatibility.check(identity, board)
             _tell(f"{device}: {identity.machine}, MicroPython {'.'.join(map(str, identity.version))}")
+            warn(warnings)
             if not compatibility.loads_native_code(identity, board):
                 files = board_files(board, part, lock, native=False)
             remote.drive_low(board.gates.values())
