@@ -24,6 +24,6 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise UserError(
-            f"this needs {module}, from cellguard's '{extra}' extra: "
+            f"this needs {module.partition('.')[0]}, from cellguard's '{extra}' extra: "
             f'in a checkout, run pip install ".[{extra}]"'
         ) from error

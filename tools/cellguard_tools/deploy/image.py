@@ -26,7 +26,10 @@ def find_image() -> Path:
         return path
     if named:
         raise UserError(f"MICROPYTHON_UF2 names {named}, which is not a file")
-    raise UserError(f"the MicroPython image is missing: run `make image`, or save {URL} as {path}")
+    raise UserError(
+        "the MicroPython image is missing: run `make image` or `python -m cellguard_tools.deploy.image`, "
+        f"or save {URL} as {path}"
+    )
 
 
 def download(url: str, target: Path, sha256: str) -> None:

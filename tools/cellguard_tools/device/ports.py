@@ -106,4 +106,8 @@ def _why_not(device: str, error: Exception) -> str:
         return f"no permission to open {device}: on Linux, join the dialout group and log in again"
     if code == errno.ENOENT or "FileNotFoundError" in text or "refused" in text:
         return f"no board at {device}"
+    if os.path.isdir(device):
+        text = "it is a folder"
+    elif os.path.isfile(device):
+        text = "it is a file"
     return f"cannot open {device} as a serial port: {text.rpartition(': ')[2]}"
