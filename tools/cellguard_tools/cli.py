@@ -16,7 +16,7 @@ COMMANDS = {
     "boards": ("boards.command", "list the boards, their wiring and what is known of each"),
     "simulate": ("sim.command", "run a pack through a scenario"),
     "replay": ("logs.command", "run a recorded log through a part"),
-    "compare": ("compare.command", "run a scenario or log against every part and corner"),
+    "compare": ("compare.command", "rank the parts on a scenario or log, across their tolerances"),
     "lab": ("lab.command", "open the teaching lab in a browser"),
     "verify": ("verify.command", "carry out the datasheets' own tests"),
     "build": ("deploy.build_command", "write the files that go onto a board"),

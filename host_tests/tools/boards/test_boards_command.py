@@ -97,3 +97,17 @@ def test_only_the_desk_demo_has_a_breadboard(command, tmp_path):
 @pytest.mark.parametrize("name", ["", "pico", "mcp2221"])
 def test_the_tables_fit_a_wide_terminal(command, name):
     assert max(map(len, command("boards", *name.split())[1].splitlines())) <= 132
+
+
+@pytest.mark.parametrize(
+    ("name", "explained", "left_out"),
+    [
+        ("", ["host fakes only", "emulated chip", "circuit simulation", "estimate"], "vm"),
+        ("pico", ["vm", "sense", "tick", "PIO guard", "emulated chip"], "latch"),
+        ("esp32_latch", ["vm", "latch", "host fakes only", "circuit simulation"], "PIO guard"),
+        ("mcp2221", ["vm", "USB loop", "estimate"], "sense"),
+    ],
+)
+def test_the_words_in_the_tables_are_explained_under_them(command, name, explained, left_out):
+    terms = [line.partition(":")[0].strip() for line in command("boards", *name.split())[1].splitlines()]
+    assert (set(explained) <= set(terms), left_out in terms) == (True, False)

@@ -20,7 +20,7 @@ from cellguard_tools.circuit.schematic import draw
 from cellguard_tools.errors import UserError
 from cellguard_tools.parts import Datasheet
 from cellguard_tools.parts.arguments import add_part_argument, part_from
-from cellguard_tools.parts.tables import aligned
+from cellguard_tools.parts.tables import Rows, aligned
 from cellguard_tools.userfiles import write_atomically
 
 _UNTRIED = "Nothing has run on a physical board."
@@ -61,12 +61,12 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(fields, indent=2))
     elif args.name is None:
         print("Does each protection trip inside its datasheet's window?\n")
-        print(aligned(tables.overview(boards)))
+        print(_explained(tables.overview(boards)))
         print(f"\n{_UNTRIED} `cellguard boards NAME` gives a board's pins.")
     else:
         [board] = boards
         heading = board.name if board.title == board.name else f"{board.name}: {board.title}"
-        print(heading, aligned(tables.pins(board)), aligned(tables.windows(board)), _UNTRIED, sep="\n\n")
+        print(heading, _explained(tables.pins(board), tables.windows(board)), _UNTRIED, sep="\n\n")
         if sheet is None:
             for caution in tables.cautions(board):
                 print(f"\n{textwrap.fill(caution, 110)}")
@@ -75,6 +75,11 @@ def run(args: argparse.Namespace) -> int:
         for warning in chain(*warnings.values()):
             print(f"warning: {warning}", file=sys.stderr)
     return 0
+
+
+def _explained(*shown: Rows) -> str:
+    legend = "\n".join(f"  {word}: {meaning}" for word, meaning in tables.legend(*shown).items())
+    return "\n\n".join([*map(aligned, shown), legend])
 
 
 def _warnings(board: Board, sheet: Datasheet | None, refuse: bool) -> list[str]:

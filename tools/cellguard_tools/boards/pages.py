@@ -17,6 +17,7 @@ from cellguard_tools.circuit.parts_list import parts_list
 from cellguard_tools.docs import markdown_table
 from cellguard_tools.parts import Datasheet, load_part
 from cellguard_tools.parts.catalogue import all_parts
+from cellguard_tools.parts.tables import Rows
 from cellguard_tools.units import format_quantity
 
 _HARDWARE = "../../docs/hardware.md"
@@ -30,14 +31,16 @@ def example_part(board: Board) -> Datasheet:
 def _readme(name: str) -> str:
     board = load_board(name)
     part, lite = example_part(board).part, board.circuit == "lite"
+    windows = tables.windows(board)
     wiring = "desk.md" if board.circuit == "desk" else "reference.md"
     return Template(Path(__file__).with_name(wiring).read_text("utf-8")).substitute(
         name=name,
         hardware=_HARDWARE,
         how="the-small-circuit" if lite else "how-the-circuit-works",
         pins=markdown_table(tables.pins(board)),
+        pin_words=_legend(tables.pins(board)),
         parts=markdown_table(parts_list(board)),
-        windows="\n\n".join([markdown_table(tables.windows(board)), *tables.cautions(board)]),
+        windows="\n\n".join([markdown_table(windows), _legend(windows), *tables.cautions(board)]),
         supplies=(
             f"{'' if lite else '5V is VBUS (pin 40), '}3V3 is pin 36, and ground is AGND (pin 33)."
             if board.module.header
@@ -45,7 +48,7 @@ def _readme(name: str) -> str:
         ),
         start=f"cellguard {'run' if board.driver == 'blinka' else 'flash'} --board {name} --part {part.name}",
         prepare=(
-            "[Set the adapter up](../../docs/installing.md)"
+            "[Set the adapter up](../../docs/installing.md#on-a-usb-adapter)"
             if board.driver == "blinka"
             else "Put [MicroPython](https://micropython.org/download/) 1.27 or later on the board"
         ),
@@ -67,6 +70,10 @@ def _readme(name: str) -> str:
     )
 
 
+def _legend(rows: Rows) -> str:
+    return "\n".join(f"- **{word}:** {meaning}." for word, meaning in tables.legend(rows).items())
+
+
 def _resting(board: Board) -> str:
     return ", ".join(
         f"{CHIPS[board.chip].label(channel.gpio)} {channel.pin_v(3.8 if node == 'cell' else 0):.2f} V"
@@ -80,9 +87,8 @@ README = SimpleNamespace(**{name: partial(_readme, name) for name in board_names
 
 def overview() -> str:
     heading, *rows = tables.overview(all_boards())
-    return markdown_table(
-        [heading, *([f"[{name}](../boards/{name}/README.md)", *rest] for name, *rest in rows)]
-    )
+    linked = [[f"[{name}](../boards/{name}/README.md)", *rest] for name, *rest in rows]
+    return f"{markdown_table([heading, *linked])}\n\n{_legend(rows)}"
 
 
 def latch_settings() -> str:

@@ -1,11 +1,13 @@
 """Boards as rows of text, for the terminal and for the docs."""
 
+import re
 from collections.abc import Sequence
+from itertools import chain
 
 from cellguard_tools.boards.board import Board
 from cellguard_tools.boards.chips import CHIPS
 from cellguard_tools.boards.fit import short_warning
-from cellguard_tools.boards.windows import verdicts
+from cellguard_tools.boards.windows import CIRCUIT, EMULATED, ESTIMATE, FAKES, verdicts
 from cellguard_tools.circuit.wiring import ROLES
 from cellguard_tools.parts.catalogue import all_parts
 from cellguard_tools.parts.tables import Rows
@@ -18,6 +20,24 @@ _DIGITAL = {
     "latch.tripped": "input, high once the latch has cut a short",
     "latch.arm": "low clears the latch",
 }
+_WORDS = {
+    "vm": "the voltage of the pack's negative terminal, PACK−, against the cell's",
+    "sense": "the voltage across R1, which shows the current",
+    "tick": "the firmware's timer, at each beat of which it judges the readings",
+    "PIO guard": "a program in the chip's PIO, a state machine that runs beside the CPU",
+    "latch": "a comparator and a timer outside the chip",
+    "USB loop": "a program on your PC, which reads the adapter's pins over USB",
+    EMULATED: "the built files on the stock MicroPython image in an emulator, timed at the pins",
+    FAKES: "the firmware on a PC, with software stand-ins for the chip, in virtual time",
+    CIRCUIT: "the firmware in one loop with the board's circuit in ngspice",
+    ESTIMATE: "calculated, and checked by no run",
+}
+
+
+def legend(*shown: Rows) -> dict[str, str]:
+    """The meaning of each word of ours that these tables use."""
+    text = "\n".join(chain(*chain(*shown)))
+    return {word: meaning for word, meaning in _WORDS.items() if re.search(rf"\b{word}\b", text)}
 
 
 def overview(boards: Sequence[Board]) -> Rows:

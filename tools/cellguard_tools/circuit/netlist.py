@@ -1,4 +1,4 @@
-"""A board's circuit on a test bench, as SPICE text."""
+"""A board's circuit with its sources and loads, as SPICE text."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

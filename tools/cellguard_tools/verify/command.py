@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--target",
         choices=[*TARGETS, "circuit"],
         default="host",
-        help="the fakes (default), MicroPython on this PC, the emulated chip (minutes for each part), "
-        "or the fakes in a loop with the board's circuit in ngspice",
+        help="software stand-ins for the chip (the fakes; default), MicroPython on this PC, "
+        "the emulated chip, or the fakes in a loop with the board's circuit in ngspice",
     )
     parser.add_argument("--board", default="pico", help="a board that takes the firmware (default: pico)")
     parser.add_argument("--json", action="store_true", help="print JSON")
