@@ -5,7 +5,6 @@ so slow that a tick would never end.
 """
 
 import machine as _machine
-from machine import *  # noqa: F403
 
 import cellguard
 
@@ -27,25 +26,27 @@ def _paused(call: "Any", arguments: "tuple[int, ...]") -> "Any":
             runtime.resume()
 
 
-def freq(*hz: int) -> "Any":  # type: ignore[no-redef]
+def freq(*hz: int) -> "Any":
     return _paused(_machine.freq, hz) if hz else _machine.freq()
 
 
-def lightsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
+def lightsleep(*time_ms: int) -> None:
     _paused(_machine.lightsleep, time_ms)
 
 
-def deepsleep(*time_ms: int) -> None:  # type: ignore[no-redef]
+def deepsleep(*time_ms: int) -> None:
     if service := cellguard.running():
         service.stop("deep sleep")
     _machine.deepsleep(*time_ms)
 
 
-def reset() -> None:  # type: ignore[no-redef]
+def reset() -> None:
     """An ESP32 keeps its pins through this, until boot.py."""
     _paused(_machine.reset, ())
 
 
 def __getattr__(name: str) -> object:
-    """An ESP32's `machine` is itself a Python module that passes most names on, so `*` misses them."""
+    """All else is passed on. MicroPython asks here for `__all__` too, and `import *` fails without it."""
+    if name == "__all__":
+        return [each for each in dir(_machine) if each[0] != "_"]
     return getattr(_machine, name)

@@ -281,3 +281,12 @@ class TestBesideAProgram:
         assert pico.wait_for(lambda: b"\x04>" in pico.serial_output, 100_000)
         assert (pico.resets, pico.files()["data"]) == (0, bytes(3000))
         assert "held up" in pico.execute("print([event.cause for event in guard.events()])")
+
+    @on_a_copy
+    def test_a_star_import_gives_all_of_machine_with_the_safe_sleep(self, pico):
+        missing = "[name for name in dir(umachine) if name[0] != '_' and name not in globals()]"
+        printed = pico.execute(f"from machine import *\nimport umachine\nprint({missing})")
+        assert printed == "[]"
+        pico.begin("lightsleep(50)")
+        assert pico.wait_for_gates(*OFF, 5_000) is not None
+        assert pico.wait_for_gates(*ON, 100_000) is not None
