@@ -183,6 +183,8 @@ class Runtime:
 
     def _enter(self, state: int, took_us: int) -> None:
         """All that follows the gates."""
+        if state & (HELD | SENSOR_FAULT) == HELD and self.state == STOPPED:
+            return  # a pause goes on for one more tick, as when the dead-man timer ran out at its very end
         shown = state & _SHOWN | STOPPED if state & HELD else state & _SHOWN
         pull = PULL_NONE
         if shown and not shown & SENSOR_FAULT:  # then a pull would make an open vm input look sound

@@ -290,3 +290,24 @@ class TestBesideAProgram:
         pico.begin("lightsleep(50)")
         assert pico.wait_for_gates(*OFF, 5_000) is not None
         assert pico.wait_for_gates(*ON, 100_000) is not None
+
+    @on_a_copy
+    def test_a_pause_that_ends_as_the_dead_man_timer_runs_out_is_no_stall(self, pico):
+        pico.set_volts(cell=4.5)
+        assert pico.wait_for_gates(False, True, 20_000)
+        causes = pico.execute(
+            "import time\n"
+            "runtime = guard.runtime\n"
+            "for pause_us in range(38_600, 40_000, 50):\n"
+            " runtime.pause(); runtime.driver.read(); time.sleep_us(pause_us); runtime.resume()\n"
+            " time.sleep_ms(3)\n"
+            "print([event.cause for event in guard.events()])"
+        )
+        assert ("power_on" in causes, "held up" in causes, pico.gates) == (True, False, (False, True))
+
+    @on_a_copy
+    def test_a_load_that_pulls_vm_up_during_a_sleep_runs_again(self, pico):
+        pico.begin("guard.sleep(50)")
+        assert pico.wait_for_gates(*OFF, 5_000) is not None
+        pico.set_volts(vm=3.7)
+        assert pico.wait_for_gates(*ON, 100_000) is not None
