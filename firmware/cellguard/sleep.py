@@ -12,6 +12,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+# For `import *`. An ESP32's `machine` is itself a Python module, which passes most names on to `umachine`.
+__all__ = list(
+    {name for each in (_machine, __import__("umachine")) for name in each.__dict__ if name[0] != "_"}
+)
+
 
 def _paused(call: "Any", arguments: "tuple[int, ...]") -> "Any":
     """Faults stay latched, and the gates come back with the first readings afterwards."""
@@ -46,7 +51,4 @@ def reset() -> None:
 
 
 def __getattr__(name: str) -> object:
-    """All else is passed on. MicroPython asks here for `__all__` too, and `import *` fails without it."""
-    if name == "__all__":
-        return [each for each in dir(_machine) if each[0] != "_"]
     return getattr(_machine, name)
