@@ -275,8 +275,10 @@ class TestGatesThatDoNotObey:
     @on_a_copy
     def test_a_slipped_channel_order_is_a_sensor_fault_that_mends_itself(self, name, by):
         pico = booted(name)
-        for took_us, faults in at_phases(pico, 3, lambda: trials.slipped_channels(pico, by)):
-            assert (took_us <= 10_000, "sensor_fault" in faults) == (True, True), (took_us, faults)
+        for took_us, faults in at_phases(
+            pico, 12 if by == 3 else 3, lambda: trials.slipped_channels(pico, by)
+        ):
+            assert (took_us <= 2_000, "sensor_fault" in faults) == (True, True), (took_us, faults)
         trials.slipped_channels(pico, by)
         assert trials.until_us(pico, ON, 1e6) < math.inf
         assert pico.ask("status")["cell_mv"] == pytest.approx(CELL_V * 1000, abs=3)

@@ -193,12 +193,16 @@ class Rp2Driver(BaseDriver):
 
         # The input being converted must be the next slot's. For an instant after each sample it is not.
         adc = ptr32(job[_ADC])
-        tries = 4
+        dma = ptr32(job[_DMA_POSITION])
+        tries = 8
         position = 0
         while tries:
-            position = ptr32(job[_DMA_POSITION])[0] >> 1 & 511  # in samples
-            if adc[_CS] & _CS_WATCHED == _CS_RUNNING | (position + job[_FIRST_INPUT] & 3) << 12:
-                break
+            address = dma[0]
+            control = adc[_CS]
+            if address == dma[0]:  # a sample between the two would hide an order that has slipped back by one
+                position = address >> 1 & 511  # in samples
+                if control & _CS_WATCHED == _CS_RUNNING | (position + job[_FIRST_INPUT] & 3) << 12:
+                    break
             tries -= 1
         finished = ptr32(0x50000400)  # DMA's INTR, on both chips
         fresh = finished[0] & job[_FRAME_DONE]
