@@ -1,4 +1,4 @@
-"""A batch of modelled boards on the datasheet bench, before and after calibration."""
+"""A batch of modelled boards on the datasheet tests, before and after calibration."""
 
 import math
 import multiprocessing
