@@ -7,6 +7,8 @@ import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from cellguard_tools.parts.tables import aligned
+
 _INDENT = re.compile(r" *(?:\S+ {2,})?")  # up to the text after a label or a time
 
 
@@ -34,5 +36,5 @@ def table(rows: Sequence[Sequence[str]], indent: str = "") -> Iterator[str]:
         groups[-1].append(column)
     for group in groups:
         yield from [""] * (group is not groups[0])
-        for row in rows:
-            yield indent + "  ".join(row[it].ljust(widths[it]) for it in group).rstrip()
+        for line in aligned([[row[it] for it in group] for row in rows]).split("\n"):
+            yield indent + line
